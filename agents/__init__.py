@@ -1,0 +1,1 @@
+"""One agent: its plant, control law, defences, injection points and process loop."""

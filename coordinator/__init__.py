@@ -1,0 +1,1 @@
+"""Scenarios, gain design, supervision of agents, injection and telemetry."""

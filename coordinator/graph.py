@@ -1,0 +1,166 @@
+"""The communication digraph: who hears whom, and with what weight."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import scipy.sparse
+
+from coordinator import limits
+from coordinator.errors import ScenarioError
+
+AgentId = int | str
+Link = tuple[int, int, float]
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+def agent_id(value: object) -> AgentId:
+    """The canonical id: 5 and "5" name the same agent, and any other text stays text."""
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        value = str(value)
+    if not isinstance(value, str) or not value.strip():
+        raise ScenarioError(f"{value!r} is no agent id: use an integer or a name")
+    if len(value) > limits.NAME_LENGTH:
+        raise ScenarioError(
+            f"the agent name {value[:20]!r}... is over the limit of {limits.NAME_LENGTH} characters"
+        )
+    return int(value) if _INTEGER.fullmatch(value) else value
+
+
+def natural_key(agent: AgentId) -> tuple[Any, ...]:
+    """Sorts integers first, then names with their digits read as numbers (car2 before car10)."""
+    if isinstance(agent, int):
+        return (0, agent)
+    pieces = re.split(r"([0-9]+)", agent)
+    return (1, [int(p) if i % 2 else p.casefold() for i, p in enumerate(pieces)], agent)
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Agents in natural order, and links (sender, receiver, weight) as indices into them.
+
+    Links are sorted by receiver and then sender, which fixes the order of every sum.
+    `notes` says what a reader did with self-loops, repeated edges and the like.
+    """
+
+    agents: tuple[AgentId, ...]
+    links: tuple[Link, ...]
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    @classmethod
+    def build(
+        cls,
+        edges: Iterable[tuple[object, object, float]],
+        agents: Iterable[object] = (),
+        notes: Iterable[str] = (),
+    ) -> "Graph":
+        """A graph from directed (sender, receiver, weight) edges and any further agents.
+
+        Self-loops and edges of weight 0 are dropped. A repeated edge is one link, with the
+        largest of its weights.
+        """
+        names = {agent_id(agent) for agent in agents}
+        weights: dict[tuple[AgentId, AgentId], float] = {}
+        loops = repeats = 0
+        for source, target, weight in edges:
+            pair = agent_id(source), agent_id(target)
+            names.update(pair)
+            if not math.isfinite(weight) or weight < 0:
+                raise ScenarioError(
+                    f"the edge {pair[0]} -> {pair[1]} has weight {weight}; "
+                    "a weight must be finite and not negative"
+                )
+            if pair[0] == pair[1]:
+                loops += 1
+            elif weight > 0:
+                repeats += pair in weights
+                weights[pair] = max(float(weight), weights.get(pair, 0.0))
+            check_size(len(names), len(weights))
+        check_size(len(names), len(weights))
+        if not names:
+            raise ScenarioError("the graph has no agents")
+        said = list(notes)
+        if loops:
+            said.append(f"self-loops dropped: {loops}")
+        if repeats:
+            said.append(f"repeated links merged, keeping the largest weight: {repeats}")
+        ordered = tuple(sorted(names, key=natural_key))
+        index = {agent: i for i, agent in enumerate(ordered)}
+        links = [(index[s], index[r], weight) for (s, r), weight in weights.items()]
+        return cls(ordered, tuple(sorted(links, key=lambda link: (link[1], link[0]))), tuple(said))
+
+    @cached_property
+    def index(self) -> dict[AgentId, int]:
+        """Each agent's position in `agents`."""
+        return {agent: i for i, agent in enumerate(self.agents)}
+
+    @cached_property
+    def link_index(self) -> dict[tuple[int, int], int]:
+        """Each (sender, receiver) pair's position in `links`."""
+        return {(s, r): e for e, (s, r, _) in enumerate(self.links)}
+
+    @cached_property
+    def senders(self) -> list[list[int]]:
+        """Each agent's in-neighbours, in the order of its links."""
+        return self._neighbours(of=1, are=0)
+
+    @cached_property
+    def receivers(self) -> list[list[int]]:
+        """Each agent's out-neighbours."""
+        return self._neighbours(of=0, are=1)
+
+    @cached_property
+    def in_links(self) -> list[slice]:
+        """For each agent, the slice of `links` that it receives."""
+        ends = np.cumsum([0, *map(len, self.senders)]).tolist()
+        return [slice(ends[i], ends[i + 1]) for i in range(len(self.agents))]
+
+    @cached_property
+    def digraph(self) -> Any:
+        """A networkx DiGraph on the indices, with edges from sender to receiver."""
+        graph = nx.DiGraph()
+        graph.add_nodes_from(range(len(self.agents)))
+        graph.add_weighted_edges_from(self.links)
+        return graph
+
+    @cached_property
+    def laplacian(self) -> Any:
+        """The sparse in-degree Laplacian L = D − A, where row i of A hears column j."""
+        size = len(self.agents)
+        table = np.array(self.links, dtype=float).reshape(-1, 3)
+        where = table[:, 1].astype(int), table[:, 0].astype(int)
+        adjacency = scipy.sparse.csr_array((table[:, 2], where), shape=(size, size))
+        return scipy.sparse.csr_array(scipy.sparse.diags_array(adjacency.sum(axis=1)) - adjacency)
+
+    def source_groups(self, without: Iterable[int] = ()) -> list[list[int]]:
+        """The groups of agents that hear nobody outside; a spanning tree leaves exactly one."""
+        kept = self.digraph.subgraph(set(self.digraph) - set(without))
+        condensed = nx.condensation(kept)
+        sources = (node for node, degree in condensed.in_degree() if degree == 0)
+        return sorted(sorted(condensed.nodes[node]["members"]) for node in sources)
+
+    @cached_property
+    def roots(self) -> list[int]:
+        """The agents with a path to every other; empty without a spanning tree."""
+        groups = self.source_groups()
+        return groups[0] if len(groups) == 1 else []
+
+    def _neighbours(self, of: int, are: int) -> list[list[int]]:
+        found: list[list[int]] = [[] for _ in self.agents]
+        for link in self.links:
+            found[int(link[of])].append(int(link[are]))
+        return found
+
+
+def check_size(agents: int, links: int) -> None:
+    """Refuses a graph beyond the stated limits."""
+    if agents > limits.AGENTS:
+        raise ScenarioError(f"the graph is over the limit of {limits.AGENTS:,} agents")
+    if links > limits.LINKS:
+        raise ScenarioError(f"the graph is over the limit of {limits.LINKS:,} links")

@@ -1,0 +1,12 @@
+"""The stated limits on input. Anything beyond them is refused before work starts."""
+
+SCENARIO_BYTES = 32 * 2**20
+DATA_FILE_BYTES = 256 * 2**20
+AGENTS = 10_000
+LINKS = 500_000
+STATE_DIMENSION = 64
+STEPS = 100_000_000
+DELAY_STEPS = 10_000
+SIGNAL_SAMPLES = 1_000_000
+NAME_LENGTH = 200
+SWEEP_RUNS = 1_000_000

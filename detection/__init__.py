@@ -1,0 +1,1 @@
+"""Pure mathematics of attack detection: divergences, windows, detectors, belief and trust."""

@@ -1,0 +1,6 @@
+"""The `trustsync` command, run from a checkout."""
+
+from trustsync.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Wire messages, neighbour links, the control channel and keys."""
