@@ -1,0 +1,164 @@
+"""The one place where a file's bytes become text."""
+
+import codecs
+import re
+import stat
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from coordinator import limits
+from coordinator.errors import ScenarioError
+
+# The UTF-32 mark begins with the UTF-16 one, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CONTAINERS = {
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Office document; save the sheet as CSV",
+    b"\x1f\x8b": "gzip-compressed; unpack it first",
+}
+_XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
+_ACCENTS = frozenset("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœÀÁÂÃÄÅÆÇÈÉÊËÍÎÏÑÓÔÕÖØÚÜ")
+_WORD = re.compile(r"[A-Za-z\x80-\uffff]+")
+# Spellings that Western languages lack, but Central European text in its own code page yields.
+_FOREIGN = re.compile(r"[^\x00-\x7f]{3}|õ(?!e)|[ìò].|[aeiou]ò|^è.|iæ$")
+_RESAVE = 'save the file as UTF-8, or name its code page with the `encoding` key (such as "cp1250")'
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Puts `place`, a file or a line, before the message of any ScenarioError raised inside."""
+    try:
+        yield
+    except ScenarioError as error:
+        raise ScenarioError(f"{place}: {error}") from None
+
+
+def read_text(
+    path: Path, *, encoding: str | None = None, limit: int = limits.DATA_FILE_BYTES
+) -> str:
+    """The file's text in Unicode NFC, with "\\n" line ends and no byte-order mark.
+
+    A byte-order mark outranks `encoding`. With neither, the file is UTF-8, UTF-16 or UTF-32,
+    or what its XML declaration says, or Windows-1252 where that plainly fits.
+    """
+    with naming(path):
+        return decode(read_bytes(path, limit), encoding)
+
+
+def read_bytes(path: Path, limit: int = limits.DATA_FILE_BYTES) -> bytes:
+    """The content of a regular file of at most `limit` bytes. The caller names the file."""
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise ScenarioError("this is a directory; name a file in it")
+        if not stat.S_ISREG(status.st_mode):
+            raise ScenarioError("this is a device, pipe or socket; save the data to a regular file")
+        if status.st_size > limit:
+            raise ScenarioError(
+                f"the file has {status.st_size:,} bytes, over the limit of {limit:,}; shorten it"
+            )
+        with path.open("rb") as file:
+            return file.read(status.st_size)
+    except ScenarioError:
+        raise
+    except FileNotFoundError:
+        raise ScenarioError("no such file; check the path") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise ScenarioError(f"cannot be read ({cause}); check the path and its access") from None
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """Bytes as normalised text; see `read_text`. The caller names the file."""
+    for start, what in _CONTAINERS.items():
+        if data.startswith(start):
+            raise ScenarioError(f"the file is {what}")
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    known = marked or _wide_encoding(data) or encoding
+    text = _decode_as(data, known) if known else _decode_unmarked(data)
+    # Joined files carry a mark at each seam, and DOS programs end a file with Ctrl-Z.
+    text = _unix_lines(text).replace("\n\ufeff", "\n").lstrip("\ufeff").removesuffix("\x1a")
+    if "\0" in text:
+        line = _line_at(text, text.index("\0"))
+        raise ScenarioError(f"line {line}: a zero byte, so this is no text file; {_RESAVE}")
+    return unicodedata.normalize("NFC", text)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, told by where the zero bytes of plain characters fall."""
+    head = data[:4096]
+    zeros = [head[i::4].count(0) / max(1, len(head[i::4])) for i in range(4)]
+    if zeros[3] == 1 and zeros[2] > 0.5 > zeros[0]:
+        return "utf-32-le"
+    if zeros[0] == 1 and zeros[1] > 0.5 > zeros[3]:
+        return "utf-32-be"
+    even, odd = zeros[0] + zeros[2], zeros[1] + zeros[3]
+    if max(even, odd) > max(0.2, 4 * min(even, odd)):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_as(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        before = data[: error.start].decode(encoding, errors="ignore")
+        raise ScenarioError(
+            f"line {_line_at(before, len(before))}: the text is not valid {encoding}; {_RESAVE}"
+        ) from None
+    except (LookupError, ValueError):
+        raise ScenarioError(
+            f'unknown encoding {encoding!r}; use a name such as "utf-8", "cp1252" or "shift_jis"'
+        ) from None
+
+
+def _decode_unmarked(data: bytes) -> str:
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        first_bad = error.start
+    declared = _XML_DECLARATION.match(data)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return _decode_as(data, declared[1].decode())
+    text = data.decode("cp1252", errors="replace")
+    if data[:first_bad].isascii() and _is_western(text):
+        return text
+    raise ScenarioError(
+        f"line {_line_at(text, first_bad)}: byte 0x{data[first_bad]:02X} is not UTF-8, "
+        f"and the code page is unclear; {_RESAVE}"
+    )
+
+
+def _is_western(text: str) -> bool:
+    """Whether all that lies beyond ASCII is Western accents in words, or a unit's sign."""
+    words = (match[0] for match in _WORD.finditer(text))
+    return all(word.isascii() or _is_western_word(word) for word in words)
+
+
+def _is_western_word(word: str) -> bool:
+    if re.fullmatch(r"°[CF]?|µ[A-Za-z]|[ms]²|à", word):
+        return True
+    accents = [letter for letter in word if not letter.isascii()]
+    return (
+        len(accents) < len(word)
+        and _ACCENTS.issuperset(accents)
+        and not _FOREIGN.search(word)
+        and not re.search(r"[a-z][À-Þ]", word)
+    )
+
+
+def _unix_lines(text: str) -> str:
+    # "\r\r\n" is what a CSV writer leaves in a text-mode file on Windows.
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _line_at(text: str, position: int) -> int:
+    return _unix_lines(text[:position]).count("\n") + 1

@@ -1,0 +1,187 @@
+"""The r-robustness of a digraph.
+
+The reach of a set of agents is the most in-neighbours outside it that any member has. A graph
+is r-robust when, of any two disjoint nonempty sets, one has a reach of at least r.
+"""
+
+import ctypes
+import math
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse.csgraph import breadth_first_order
+
+from coordinator.graph import Graph
+
+# Beyond these sizes the solver closes no gap in seconds, and overruns its time limit.
+MILP_AGENTS = 500
+MILP_LINKS = 20_000
+
+Mask = NDArray[np.bool_]
+
+_INFEASIBLE = 2
+_STDOUT_LOCK = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Robustness:
+    """Proven bounds on the largest r for which a graph is r-robust."""
+
+    lower: int
+    upper: int
+
+    @property
+    def exact(self) -> int | None:
+        """The largest r, or None while the bounds differ."""
+        return self.lower if self.lower == self.upper else None
+
+
+def robustness(graph: Graph, time_limit: float = 5.0) -> Robustness:
+    """The largest r, or bounds on it when `time_limit` seconds do not settle it.
+
+    Weights play no part. A single agent is 1-robust by convention.
+    """
+    deadline = time.monotonic() + time_limit
+    if not graph.roots:
+        return Robustness(0, 0)
+    size = len(graph.agents)
+    degree = min(map(len, graph.senders))
+    # One agent has the reach of its in-degree and all the others together at most 1, so a root
+    # that hears nobody caps r at 1, not 0. The smaller of two sets has at most N // 2 members.
+    upper = min(max(degree, 1), math.ceil(size / 2))
+    lower = min(upper, max(1, degree - size // 2 + 1))
+    if lower == upper:
+        return Robustness(lower, upper)
+    hears = (graph.laplacian < 0).astype(np.int64)
+    lower = _lower_from_cliques(hears, lower, upper)
+    upper = _upper_from_halves(hears, lower, upper)
+    left = deadline - time.monotonic()
+    if lower == upper or left <= 0 or size > MILP_AGENTS or len(graph.links) > MILP_LINKS:
+        return Robustness(lower, upper)
+    return _solve(hears, lower, upper, left)
+
+
+def _sheltered(hears: Any, members: Mask, reach: int) -> Mask:
+    """The largest subset of `members` with at most this reach; it may be empty."""
+    members = members.copy()
+    outside = hears @ (~members).astype(np.int64)
+    by_sender = hears.tocsc()
+    leaving = np.flatnonzero(members & (outside > reach)).tolist()
+    members[leaving] = False
+    while leaving:
+        agent = leaving.pop()
+        receivers = by_sender.indices[by_sender.indptr[agent] : by_sender.indptr[agent + 1]]
+        outside[receivers] += 1
+        exposed = receivers[members[receivers] & (outside[receivers] > reach)]
+        members[exposed] = False
+        leaving.extend(exposed.tolist())
+    return members
+
+
+def _lower_from_cliques(hears: Any, lower: int, upper: int) -> int:
+    """A clique of 2r − 1 proves r if every set outside it has a reach of at least r."""
+    mutual = scipy.sparse.csr_array(hears.multiply(hears.T))
+    degrees = mutual.sum(axis=1)
+    for order in (np.arange(len(degrees)), np.argsort(-degrees, kind="stable")):
+        clique = _greedy_clique(mutual, order)
+        r = min(upper, (int(clique.sum()) + 1) // 2)
+        if r > lower and not _sheltered(hears, ~clique, r - 1).any():
+            lower = r
+    return lower
+
+
+def _greedy_clique(mutual: Any, order: NDArray[Any]) -> Mask:
+    clique = np.zeros(len(order), dtype=bool)
+    fits = ~clique
+    for agent in order:
+        if fits[agent]:
+            clique[agent] = True
+            fits &= mutual[[agent]].toarray()[0] > 0
+    return clique
+
+
+def _upper_from_halves(hears: Any, lower: int, upper: int) -> int:
+    """Searches a few halvings of the graph for two disjoint sets of small reach."""
+    for half in _halves(hears):
+        low = lower
+        while low < upper:
+            reach = (low + upper) // 2
+            first = _sheltered(hears, half, reach)
+            if first.any() and _sheltered(hears, ~first, reach).any():
+                upper = reach
+            else:
+                low = reach + 1
+    return upper
+
+
+def _halves(hears: Any) -> Iterator[Mask]:
+    """The first half in natural order, and the half nearest to each of a few agents."""
+    size = hears.shape[0]
+    agents = np.arange(size)
+    yield agents < size // 2
+    for start in (0, size // 2, size - 1):
+        nearest = breadth_first_order(hears, start, directed=False, return_predecessors=False)
+        yield np.isin(agents, nearest[: size // 2])
+
+
+def _solve(hears: Any, lower: int, upper: int, seconds: float) -> Robustness:
+    """The MILP of Usevitch and Panagou, asked only for a t below the known upper bound."""
+    binaries = 2 * hears.shape[0]
+    with _silenced_stdout():
+        result = milp(
+            c=np.r_[np.zeros(binaries), 1],
+            constraints=_constraints(hears),
+            integrality=np.ones(binaries + 1),
+            bounds=Bounds(np.r_[np.zeros(binaries), lower], np.r_[np.ones(binaries), upper - 1]),
+            options={"time_limit": seconds, "mip_rel_gap": 0.0},
+        )
+    if result.status == _INFEASIBLE:
+        return Robustness(upper, upper)
+    if result.x is not None:
+        upper = round(result.fun)
+    proven = result.get("mip_dual_bound")
+    if result.success:
+        lower = upper
+    elif proven is not None and math.isfinite(proven):
+        lower = min(upper, max(lower, math.ceil(proven - 1e-6)))
+    return Robustness(lower, upper)
+
+
+def _constraints(hears: Any) -> list[Any]:
+    """On (b¹, b², t): L bᵏ ≤ t·1, b¹ + b² ≤ 1 and 1 ≤ Σ bᵏ ≤ N − 1."""
+    size = hears.shape[0]
+    laplacian = scipy.sparse.diags_array(hears.sum(axis=1).astype(float)) - hears
+    column, identity = np.ones((size, 1)), scipy.sparse.eye_array(size)
+    reach = scipy.sparse.block_array([[laplacian, None, -column], [None, laplacian, -column]])
+    overlap = scipy.sparse.hstack([identity, identity, 0 * column])
+    members = np.c_[np.kron(np.eye(2), column.T), np.zeros(2)]
+    return [
+        LinearConstraint(reach, ub=0),
+        LinearConstraint(overlap, ub=1),
+        LinearConstraint(members, lb=1, ub=size - 1),
+    ]
+
+
+@contextmanager
+def _silenced_stdout() -> Iterator[None]:
+    """HiGHS prints some diagnostics from C whatever its options say, which would corrupt JSON."""
+    with _STDOUT_LOCK, Path(os.devnull).open("wb") as sink:
+        saved = os.dup(1)
+        os.dup2(sink.fileno(), 1)
+        try:
+            yield
+        finally:
+            if os.name == "posix":
+                ctypes.CDLL(None).fflush(None)
+            os.dup2(saved, 1)
+            os.close(saved)
