@@ -1,0 +1,158 @@
+"""Edge lists: a sender, a receiver and perhaps more on each row."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from coordinator.errors import ScenarioError
+from coordinator.files.network import Edge, Network
+from coordinator.files.numbers import is_number, parse_number
+from coordinator.files.table import PREAMBLE_ROWS, Row, Table, split_cells
+from coordinator.files.text import naming
+from coordinator.graph import AgentId, agent_id
+
+_NOUN = "(node|agent|vertex|id|name)"
+_SOURCE = re.compile(
+    rf"{_NOUN}?(source|src|from|sender|origin|start|tail|parent|leader|u|i|von|quelle|de|origen)"
+    rf"{_NOUN}*|{_NOUN}+[1a]"
+)
+_TARGET = re.compile(
+    rf"{_NOUN}?(target|tgt|dst|dest|destination|to|receiver|end|head|child|follower|v|j"
+    rf"|nach|ziel|vers|cible|destino){_NOUN}*|{_NOUN}+[2b]"
+)
+_UNDIRECTED = re.compile(r"undirected graph|sym\s", re.I)
+# One item of the dictionary that networkx.write_edgelist prints after each edge.
+_ITEM = re.compile(r"""['"]([^'"]+)['"]:\s*(?:np\.\w+\()?['"]?([^,)}'"]*)""")
+
+
+class Header(NamedTuple):
+    """The column titles, the columns of sender and receiver, and the index of the first edge."""
+
+    titles: list[str]
+    source: int = 0
+    target: int = 1
+    start: int = 0
+
+
+def read_edges(table: Table, weighted: bool = True) -> Network:
+    """The edges of a table. They are directed, unless a comment or a type column denies it."""
+    header = named_header(table) or _guessed_header(table)
+    rows = [row for row in table.rows[header.start :] if row.cells != header.titles]
+    for row in rows:
+        _check_row(row, header, weighted)
+    ids = _ids(rows, (header.source, header.target))
+    network = Network(notation=table.notation)
+    for agent in set(ids.values()):
+        network.add_node(agent, {})
+    directed = not any(map(_UNDIRECTED.match, table.comments))
+    for row in rows:
+        source, target = ids[row.cells[header.source]], ids[row.cells[header.target]]
+        attributes = _attributes(row, header)
+        one_way = directed and attributes.get("Type", "").lower() != "undirected"
+        network.edges.append(Edge(source, target, one_way, attributes, f"line {row.line}"))
+    network.notes = _notes(table, header, rows)
+    return network
+
+
+def named_header(table: Table) -> Header | None:
+    """A row, or else a comment, whose titles name the sender's and receiver's columns."""
+    for index, row in enumerate(table.rows[:PREAMBLE_ROWS]):
+        header = _recognise(row.cells, start=index + 1)
+        if header and not _names_agents(table, header):
+            return header
+    for comment in table.comments[-1:]:
+        header = _recognise(split_cells(comment.replace('"', ""), table.delimiter), start=0)
+        if header and len(header.titles) == table.width:
+            return header
+    return None
+
+
+def _recognise(titles: list[str], start: int) -> Header | None:
+    plain = [re.sub(r"[\W_]", "", title.casefold()) for title in titles[:100]]
+    sources = [i for i, title in enumerate(plain) if _SOURCE.fullmatch(title)]
+    targets = [i for i, title in enumerate(plain) if _TARGET.fullmatch(title)]
+    return Header(titles, sources[0], targets[0], start) if sources and targets else None
+
+
+def _names_agents(table: Table, header: Header) -> bool:
+    """Whether would-be titles, such as u and v or node1 and node2, are agents after all."""
+    ends = {header.titles[header.source], header.titles[header.target]}
+    others = [row.cells for row in table.rows if row.cells != header.titles]
+    if not others:
+        return ends not in ({"source", "target"}, {"Source", "Target"}, {"from", "to"})
+    labels_a_matrix = len(others) == table.width > 3 and all(map(is_number, others[-1]))
+    weighted = any(map(is_number, header.titles))
+    return labels_a_matrix or weighted or any(not ends.isdisjoint(cells) for cells in others)
+
+
+def _guessed_header(table: Table) -> Header:
+    """Rows of words are titles where the columns below them hold numbers."""
+    rows = table.rows
+    for columns in (slice(0, 2), slice(2, 3)):
+        head = enumerate(rows[:PREAMBLE_ROWS])
+        start = next((i for i, row in head if not _are_words(row.cells[columns])), 0)
+        below = {cell for row in rows[start:] for cell in row.cells[columns]}
+        if start and below and all(map(is_number, below)):
+            titles = rows[start - 1].cells
+            return Header(titles if len(titles) == table.width else [], start=start)
+    return Header([])
+
+
+def _are_words(cells: list[str]) -> bool:
+    return bool(cells) and not any(map(is_number, cells))
+
+
+def _check_row(row: Row, header: Header, weighted: bool) -> None:
+    cells = row.cells
+    if not all(i < len(cells) and cells[i] for i in (header.source, header.target)):
+        raise ScenarioError(
+            f"line {row.line}: an edge needs a sender and a receiver; "
+            "write both, or start the line with # to make it a comment"
+        )
+    if header.titles and len(cells) > len(header.titles):
+        raise ScenarioError(
+            f"line {row.line}: {len(cells)} cells under {len(header.titles)} titles; "
+            "quote any cell that holds the delimiter, such as a decimal comma"
+        )
+    if not header.titles and len(cells) > 3 and weighted:
+        raise ScenarioError(
+            f"line {row.line}: {len(cells)} cells, where an edge has a sender, a receiver and "
+            "a weight; add a header such as source,target,weight,time, or set weight = false"
+        )
+
+
+def _ids(rows: Iterable[Row], columns: tuple[int, int]) -> dict[str, AgentId]:
+    """Each spelling's agent. Numeric programs write the id 3 as 3.0 or 3.000e+00."""
+    lines = {row.cells[column]: row.line for row in rows for column in columns}
+    values = {text: parse_number(text) for text in lines}
+    whole = all(v is not None and v.is_integer() and abs(v) < 2**53 for v in values.values())
+    ids: dict[str, AgentId] = {}
+    for text, line in lines.items():
+        with naming(f"line {line}"):
+            rewritten = whole and re.search("[.,]", text)
+            ids[text] = agent_id(int(values[text] or 0) if rewritten else text)
+    return ids
+
+
+def _attributes(row: Row, header: Header) -> dict[str, str]:
+    if header.titles:
+        cells = row.cells + [""] * (len(header.titles) - len(row.cells))
+        pairs = enumerate(zip(header.titles, cells, strict=True))
+        return dict(pair for i, pair in pairs if i not in (header.source, header.target))
+    if len(row.cells) < 3:
+        return {}
+    third = row.cells[2]
+    return dict(_ITEM.findall(third)) if third.startswith("{") else {"weight": third}
+
+
+def _notes(table: Table, header: Header, rows: list[Row]) -> list[str]:
+    """Says how a first row was taken when it could be either titles or an edge."""
+    if not rows or _recognise(header.titles, 0):
+        return []
+    if header.start:
+        return [f"line {table.rows[header.start - 1].line} was read as a header"]
+    ends = set(rows[0].cells[:2])
+    alone = len(rows) > 1 and all(ends.isdisjoint(row.cells[:2]) for row in rows[1:])
+    if alone and _are_words(rows[0].cells):
+        return [f"line {rows[0].line} was read as an edge; if it is a header, write source,target"]
+    return []

@@ -1,0 +1,68 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from coordinator.errors import ScenarioError
+
+_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_PLAIN = re.compile(r"[+-]?(([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[+-]?[0-9]+)?|nan|inf(inity)?)", re.I)
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ ',.])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+
+
+def parse_number(text: str) -> float | None:
+    """The value, or None for other text. A lone comma or point is the decimal mark."""
+    plain = _without_grouping(text)
+    return None if plain is None else float(plain.replace(",", "."))
+
+
+def is_number(text: str) -> bool:
+    return _without_grouping(text) is not None
+
+
+def _without_grouping(text: str) -> str | None:
+    if _PLAIN.fullmatch(text) and text.isascii():
+        return text
+    text = text.translate(_SIGNS).strip()
+    if _PLAIN.fullmatch(text) and text.isascii():
+        return text
+    grouped = _GROUPED.fullmatch(text)
+    return text.replace(grouped[1], "") if grouped else None
+
+
+def _doubtful_mark(text: str) -> str | None:
+    """The mark in a number such as 1,234, which is either a fraction or over a thousand."""
+    match = _EITHER.fullmatch(text if text.isascii() else text.translate(_SIGNS))
+    return match[1] if match else None
+
+
+@dataclass(frozen=True)
+class Notation:
+    """The decimal mark of one file, or "" where the file uses both."""
+
+    mark: str = "."
+
+    @classmethod
+    def of(cls, cells: Iterable[str], usual: str) -> "Notation":
+        """The mark that the unambiguous cells show, and otherwise the `usual` one."""
+        marks = set()
+        for cell in cells:
+            if ("," in cell or "." in cell) and not _doubtful_mark(cell):
+                marks.update(re.findall("[.,]", _without_grouping(cell) or ""))
+        return cls("" if len(marks) > 1 else marks.pop() if marks else usual)
+
+    def read(self, text: str) -> float:
+        """The value of a cell that must hold a number."""
+        value = parse_number(text)
+        if not text:
+            raise ScenarioError("the cell is empty; write a number")
+        if value is None:
+            raise ScenarioError(f"{text[:40]!r} is not a number; write one such as 0.5")
+        if _doubtful_mark(text) not in (None, self.mark):
+            raise ScenarioError(
+                f"{text!r} could be {value:g} or {value * 1000:g}; "
+                "use one decimal mark throughout, and no thousands separators"
+            )
+        return value

@@ -1,0 +1,165 @@
+"""Delimited text as rows of cells: the part that edge lists, matrices and signals share."""
+
+import csv
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from typing import NamedTuple
+
+from coordinator import limits
+from coordinator.errors import ScenarioError
+from coordinator.files.numbers import Notation, is_number
+
+MAX_LINES = 2 * max(limits.LINKS, limits.SIGNAL_SAMPLES) + 1_000
+MAX_CELLS = 30_000_000
+PREAMBLE_ROWS = 50
+
+_SPACE = " "
+_DELIMITERS = ("\t", ";", "|", ",", _SPACE)
+# A spreadsheet's #N/A or #REF! is a broken cell, not a comment.
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)')
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\{.*|\S+)')
+_ATTRIBUTES = re.compile(r"[^\s,;]+ [^\s,;]+ \{.*\}")
+_SPACED_DECIMALS = re.compile(r"[^\s,]+ +[^\s,]+ +[0-9]+(,[0-9]+)?")
+
+
+class Row(NamedTuple):
+    """A line's number and its trimmed cells, without any empty ones at the end."""
+
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows that hold something, and the comments above the first of them."""
+
+    rows: list[Row]
+    comments: list[str]
+    delimiter: str
+
+    @cached_property
+    def width(self) -> int:
+        """The most common number of cells in a row; later rows win a tie."""
+        return Counter(len(row.cells) for row in reversed(self.rows)).most_common(1)[0][0]
+
+    @cached_property
+    def notation(self) -> Notation:
+        cells = set(chain.from_iterable(row.cells for row in self.rows))
+        return Notation.of(cells, usual="," if self.delimiter == ";" else ".")
+
+    def number(self, row: Row, column: int) -> float:
+        """The number in a cell, or an error that says where the cell is."""
+        try:
+            return self.notation.read(row.cells[column] if column < len(row.cells) else "")
+        except ScenarioError as error:
+            raise ScenarioError(f"line {row.line}, column {column + 1}: {error}") from None
+
+
+def parse_table(text: str) -> Table:
+    """Finds the delimiter, and drops comments, empty rows, one-cell titles and empty margins."""
+    lines = split_lines(text)
+    first = next((i for i, line in enumerate(lines) if _content(line)), len(lines))
+    declared = _DECLARED.fullmatch(lines[first]) if first < len(lines) else None
+    if declared and declared[1] in _DELIMITERS:
+        delimiter, lines[first] = declared[1], ""
+    else:
+        delimiter = _find_delimiter(list(islice(filter(None, map(_content, lines)), 200)))
+    rows = _without_titles(list(_rows(lines, delimiter)))
+    if not rows:
+        raise ScenarioError("the file holds no data; check that it is the right one")
+    comments = [line.strip('#%/" \t') for line in lines[: rows[0].line] if _COMMENT.match(line)]
+    return Table(_without_margin(rows), list(filter(None, comments)), delimiter)
+
+
+def split_lines(text: str) -> list[str]:
+    """The lines of a text that has a tolerable number of them."""
+    if text.count("\n") > MAX_LINES:
+        raise ScenarioError(f"the file is over the limit of {MAX_LINES:,} lines; shorten it")
+    return text.split("\n")
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """The trimmed cells of one line. Tabs and spaces may alternate from line to line."""
+    if delimiter == _SPACE or (delimiter == "\t" and "\t" not in line):
+        if '"' in line or "{" in line:
+            return [(quoted or bare).strip() for quoted, bare in _SPACED_CELL.findall(line)]
+        return line.split()
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def _content(line: str) -> str:
+    """The line without its comment; empty if it holds nothing else."""
+    if _COMMENT.match(line) or not line.strip(' \t,;|"\xa0'):
+        return ""
+    return line if '"' in line else line.partition(" # ")[0].partition("\t# ")[0]
+
+
+def _find_delimiter(sample: list[str]) -> str:
+    """The first candidate that splits most lines or, failing that, the last line."""
+    bare = [re.sub(r'"[^"]*"', "x", line[:10_000]).strip() for line in sample]
+    if not bare or all(map(_is_spaced, bare[len(bare) // 2 :])):
+        return _SPACE
+    for lines in (bare, bare[-1:]):
+        for delimiter in _DELIMITERS[:-1]:
+            if 2 * sum(delimiter in line for line in lines) > len(lines):
+                return delimiter
+    return _SPACE
+
+
+def _is_spaced(line: str) -> bool:
+    """Whether spaces part this line's cells, whatever commas it has."""
+    if "\t" in line or ";" in line:
+        return False
+    words = line.split()
+    numbers = len(words) > 1 and all(is_number(w) and w.strip(",") == w for w in words)
+    return numbers or bool(_ATTRIBUTES.fullmatch(line) or _SPACED_DECIMALS.fullmatch(line))
+
+
+def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    total = 0
+    for number, line in enumerate(map(_content, lines), start=1):
+        if not line:
+            continue
+        total += line.count(delimiter) + 1
+        if total > MAX_CELLS:
+            raise ScenarioError(
+                f"line {number}: the table is over the limit of {MAX_CELLS:,} cells; "
+                "shorten it, or save a large matrix as an edge list or Matrix Market"
+            )
+        cells = _checked_cells(number, line, delimiter)
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(number, list(map(sys.intern, cells)))
+
+
+def _checked_cells(number: int, line: str, delimiter: str) -> list[str]:
+    if line.count('"') % 2:
+        raise ScenarioError(
+            f"line {number}: a quotation mark is not closed; keep each cell on one line"
+        )
+    try:
+        return split_cells(line, delimiter)
+    except csv.Error as error:
+        raise ScenarioError(f"line {number}: {error}; check the quotation marks") from None
+
+
+def _without_titles(rows: list[Row]) -> list[Row]:
+    for start, row in enumerate(rows[:PREAMBLE_ROWS]):
+        if sum(map(bool, row.cells)) > 1 or is_number(row.cells[-1]):
+            return rows[start:]
+    return rows
+
+
+def _without_margin(rows: list[Row]) -> list[Row]:
+    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
+    return [Row(row.line, row.cells[margin:]) for row in rows] if margin else rows
