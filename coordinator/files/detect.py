@@ -46,7 +46,8 @@ def formats_of_table(table: Table) -> tuple[str, ...]:
         return ("edges",)
     layout = find_layout(table)
     if table.width > 3:
-        entries = all(map(is_entry, filter(None, table.rows[-1].cells[1:])))
+        last = [cell for cell in table.rows[-1].cells if cell]
+        entries = 2 * sum(map(is_entry, last)) > len(last)
         return ("matrix",) if entries or (layout and _is_filled(layout)) else ("edges",)
     if layout is None or not _is_filled(layout):
         return ("edges",)
@@ -54,7 +55,7 @@ def formats_of_table(table: Table) -> tuple[str, ...]:
         return ("matrix",)
     if layout.columns and layout.labelled:
         labels = {row.cells[0] for row in layout.rows}
-        return ("matrix",) if labels == set(layout.columns) else ("edges",)
+        return ("matrix",) if labels == set(layout.columns) and len(labels) > 1 else ("edges",)
     if (layout.columns or layout.labelled) and not has_zero_diagonal(layout):
         return ("edges",)
     return ("edges", "matrix")

@@ -21,6 +21,7 @@ _TARGET = re.compile(
     rf"|nach|ziel|vers|cible|destino){_NOUN}*|{_NOUN}+[2b]"
 )
 _UNDIRECTED = re.compile(r"undirected graph|sym\s", re.I)
+_BROKEN_CELL = re.compile(r"^(NaN|nan|#?[Nn]/[Aa]|#[A-Z/0]+[!?])$|[\x00-\x1f]")
 # One item of the dictionary that networkx.write_edgelist prints after each edge.
 _ITEM = re.compile(r"""['"]([^'"]+)['"]:\s*(?:np\.\w+\()?['"]?([^,)}'"]*)""")
 
@@ -78,11 +79,18 @@ def _names_agents(table: Table, header: Header) -> bool:
     """Whether would-be titles, such as u and v or node1 and node2, are agents after all."""
     ends = {header.titles[header.source], header.titles[header.target]}
     others = [row.cells for row in table.rows if row.cells != header.titles]
-    if not others:
-        return ends not in ({"source", "target"}, {"Source", "Target"}, {"from", "to"})
-    labels_a_matrix = len(others) == table.width > 3 and all(map(is_number, others[-1]))
-    weighted = any(map(is_number, header.titles))
-    return labels_a_matrix or weighted or any(not ends.isdisjoint(cells) for cells in others)
+    if any(map(is_number, header.titles)) or any(not ends.isdisjoint(cells) for cells in others):
+        return True
+    if not all(len(end) == 1 or end[-1].isdigit() or end[-1] in "AB" for end in ends):
+        return False
+    labels_a_matrix = len(others) == sum(map(bool, header.titles)) and not _has_weight(
+        header.titles
+    )
+    return labels_a_matrix or not others
+
+
+def _has_weight(titles: list[str]) -> bool:
+    return "weight" in map(str.casefold, titles)
 
 
 def _guessed_header(table: Table) -> Header:
@@ -109,6 +117,11 @@ def _check_row(row: Row, header: Header, weighted: bool) -> None:
             f"line {row.line}: an edge needs a sender and a receiver; "
             "write both, or start the line with # to make it a comment"
         )
+    if not header.titles and _has_weight(cells[:2]):
+        raise ScenarioError(
+            f"line {row.line}: these titles do not name both ends of an edge; "
+            "write source,target,weight"
+        )
     if header.titles and len(cells) > len(header.titles):
         raise ScenarioError(
             f"line {row.line}: {len(cells)} cells under {len(header.titles)} titles; "
@@ -125,13 +138,22 @@ def _ids(rows: Iterable[Row], columns: tuple[int, int]) -> dict[str, AgentId]:
     """Each spelling's agent. Numeric programs write the id 3 as 3.0 or 3.000e+00."""
     lines = {row.cells[column]: row.line for row in rows for column in columns}
     values = {text: parse_number(text) for text in lines}
-    whole = all(v is not None and v.is_integer() and abs(v) < 2**53 for v in values.values())
+    whole = {
+        t: int(v) for t, v in values.items() if v is not None and v % 1 == 0 and abs(v) < 2**53
+    }
+    numeric = None not in values.values()
     ids: dict[str, AgentId] = {}
     for text, line in lines.items():
         with naming(f"line {line}"):
-            rewritten = whole and re.search("[.,]", text)
-            ids[text] = agent_id(int(values[text] or 0) if rewritten else text)
+            if _BROKEN_CELL.search(text) or (numeric and whole and _is_fraction(values[text])):
+                raise ScenarioError(f"{text[:40]!r} is no agent id; write an integer or a name")
+            rewritten = len(whole) == len(lines) and not (text.isascii() and text.isdigit())
+            ids[text] = agent_id(whole[text] if rewritten else text)
     return ids
+
+
+def _is_fraction(value: float | None) -> bool:
+    return value is not None and not value.is_integer()
 
 
 def _attributes(row: Row, header: Header) -> dict[str, str]:

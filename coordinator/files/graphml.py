@@ -24,7 +24,8 @@ class _Keys:
         self.names: dict[str, str] = {}
         self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         for key in root.findall("key"):
-            name = self.names[key.get("id", "")] = key.get("attr.name") or key.get("id", "")
+            code = key.get("id", "")
+            name = self.names[code] = key.get("attr.name", code)
             default = _clean(key.findtext("default"))
             for tag, defaults in self.defaults.items():
                 if default and key.get("for", "all") in (tag, "all"):
@@ -90,7 +91,7 @@ def _parse(text: str) -> Element:
 def _members(outermost: Element) -> Iterator[tuple[Element, bool]]:
     """The children of a graph and of those nested in it, and whether their edges are directed."""
     for graph in outermost.iter("graph"):
-        default = graph.get("edgedefault") or outermost.get("edgedefault", "undirected")
+        default = graph.get("edgedefault", outermost.get("edgedefault", "undirected"))
         for element in graph:
             yield element, default.strip().lower() == "directed"
 

@@ -121,6 +121,8 @@ def _labels(layout: Layout) -> tuple[list[str] | None, list[int] | None]:
     if sorted(rows) == sorted(columns):
         position = {label: i for i, label in enumerate(rows)}
         return columns, [position[label] for label in columns]
+    if [label.casefold() for label in rows] == [label.casefold() for label in columns]:
+        return rows, None
     if _counts(rows) != _counts(columns):
         return (columns if _counts(rows) else rows), None
     odd = next((row for row in layout.rows if row.cells[0] not in columns), layout.rows[-1])

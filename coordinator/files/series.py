@@ -38,12 +38,14 @@ def read_series(path: Path, *, encoding: str | None = None) -> tuple[Array, Arra
 def _split_header(table: Table) -> tuple[Row | None, list[Row]]:
     """The column titles, if any, and the samples. Titles and a row of units may precede them."""
     head = table.rows[:PREAMBLE_ROWS]
-    start = next((i for i, row in enumerate(head) if _is_sample(row, first=i == 0)), None)
+    start = next((i for i, row in enumerate(head) if is_number(row.cells[0])), None)
     if start is None:
         raise ScenarioError(
             f"line {head[-1].line}: no row so far starts with a time; "
             "write the time in seconds in the first column, and values in the others"
         )
+    while start and _is_mistyped_sample(head[start - 1], table.width):
+        start -= 1
     above = [row for row in head[:start] if len(row.cells) >= table.width]
     for row in above:
         if unit := _OTHER_UNIT.search(row.cells[0]):
@@ -51,19 +53,15 @@ def _split_header(table: Table) -> tuple[Row | None, list[Row]]:
     # Spaces within titles leave them out of step with columns that spaces part.
     fitting = [row for row in above if table.delimiter != " " or len(row.cells) == table.width]
     named = [row for row in fitting if any(map(_TIME.fullmatch, row.cells))]
-    return (named or fitting or [None])[-1], table.rows[start:]
+    return next(reversed(named or fitting), None), table.rows[start:]
 
 
-def _is_sample(row: Row, first: bool) -> bool:
-    """A row with a mistyped time is a sample too, so that it is reported and not skipped."""
+def _is_mistyped_sample(row: Row, width: int) -> bool:
+    """Whether values follow an unreadable time, which must be reported and not skipped."""
     time, *values = row.cells
-    if is_number(time):
-        return True
-    counted = [str(i) for i in range(len(values) + 1)]
-    if first and not time[:1].isdigit() and values in (counted[:-1], counted[1:]):
-        return False
-    numeric = bool(values) and all(map(is_number, values))
-    return numeric and not re.match(r"[^\W\d_]{2}|[tT]", time)
+    counted = [str(i) for i in range(width)]
+    numbered_titles = values in (counted[:-1], counted[1:]) and bool(_TIME.fullmatch(time))
+    return len(row.cells) == width > 1 and all(map(is_number, values)) and not numbered_titles
 
 
 def _columns(table: Table, header: Row | None, rows: list[Row]) -> range:
