@@ -25,7 +25,7 @@ from coordinator.graph import Graph
 
 # Beyond these sizes the solver closes no gap in seconds, and overruns its time limit.
 MILP_AGENTS = 500
-MILP_LINKS = 20_000
+MILP_LINKS = 10_000
 
 Mask = NDArray[np.bool_]
 
@@ -140,7 +140,7 @@ def _solve(hears: Any, lower: int, upper: int, seconds: float) -> Robustness:
     with _silenced_stdout():
         result = milp(
             c=np.r_[np.zeros(binaries), 1],
-            constraints=_constraints(hears),
+            constraints=[*_constraints(hears), *_cuts(hears, upper - 1)],
             integrality=np.ones(binaries + 1),
             bounds=Bounds(np.r_[np.zeros(binaries), lower], np.r_[np.ones(binaries), upper - 1]),
             options={"time_limit": seconds, "mip_rel_gap": 0.0},
@@ -169,6 +169,20 @@ def _constraints(hears: Any) -> list[Any]:
         LinearConstraint(reach, ub=0),
         LinearConstraint(overlap, ub=1),
         LinearConstraint(members, lb=1, ub=size - 1),
+    ]
+
+
+def _cuts(hears: Any, reach: int) -> list[Any]:
+    """Constraints that keep an optimum with t ≤ `reach`, and shorten the search.
+
+    A member hears all but `reach` of its in-neighbours inside its set, and b¹ is the smaller set.
+    """
+    size = hears.shape[0]
+    inside = scipy.sparse.diags_array(hears.sum(axis=1) - float(reach)) - hears
+    both = scipy.sparse.block_diag([inside, inside])
+    return [
+        LinearConstraint(scipy.sparse.hstack([both, np.zeros((2 * size, 1))]), ub=0),
+        LinearConstraint(np.r_[np.ones(size), -np.ones(size), 0], ub=0),
     ]
 
 
