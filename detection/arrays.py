@@ -1,0 +1,57 @@
+"""Array helpers that are quick both for one small vector and for a batch of thousands."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+
+
+def times(rows: Array, matrix: Array) -> Array:
+    """`rows @ matrix` for rows (..., n), as one BLAS call however many leading axes there are."""
+    if rows.ndim <= 2:
+        product: Array = rows.dot(matrix)
+        return product
+    product = rows.reshape(-1, matrix.shape[0]).dot(matrix)
+    return product.reshape(*rows.shape[:-1], matrix.shape[1])
+
+
+def times_each(rows: Array, matrices: Array) -> Array:
+    """Each row (..., n) times a matrix of its own (..., n, p)."""
+    return np.matmul(rows[..., None, :], matrices)[..., 0, :]  # type: ignore[no-any-return]
+
+
+def weighted_sum(weights: Array, rows: Array) -> Array:
+    """Σ_j w_j · row_j for weights (..., d) and rows (..., d, n)."""
+    total: Array
+    if rows.ndim == 2:
+        total = weights.dot(rows)
+    elif not rows.shape[-2]:
+        total = rows.sum(axis=-2)
+    else:
+        total = weights[..., 0, None] * rows[..., 0, :]
+        for j in range(1, rows.shape[-2]):
+            total += weights[..., j, None] * rows[..., j, :]
+    return total
+
+
+def squared_norm(rows: Array) -> Array:
+    """‖row‖² over the last axis."""
+    return times(rows * rows, np.ones((rows.shape[-1], 1)))[..., 0]
+
+
+def norm(rows: Array) -> Array:
+    """‖row‖ over the last axis."""
+    return np.sqrt(squared_norm(rows))
+
+
+def some(mask: Array) -> bool:
+    """`mask.any()` at a third of its cost on small arrays."""
+    return bool(np.count_nonzero(mask))
+
+
+def every(mask: Array) -> bool:
+    """`mask.all()` at a third of its cost on small arrays."""
+    return bool(np.count_nonzero(mask) == mask.size)

@@ -1,0 +1,44 @@
+"""msgpack with numeric arrays. Nothing that arrives is ever unpickled or evaluated."""
+
+from typing import Any
+
+import msgpack
+import numpy as np
+
+_ARRAY = 1
+_DTYPES = {"f": "<f8", "i": "<i8", "b": "|b1"}
+
+
+class Malformed(ValueError):
+    """A frame that is not what the protocol says."""
+
+
+def pack(value: object) -> bytes:
+    """Encodes containers, scalars and float, integer or boolean arrays."""
+    packed: bytes = msgpack.packb(value, default=_encode)
+    return packed
+
+
+def unpack(frame: bytes) -> Any:
+    """Decodes a frame, or raises `Malformed`."""
+    try:
+        return msgpack.unpackb(frame, ext_hook=_decode)
+    except (ValueError, TypeError, KeyError, OverflowError, msgpack.UnpackException) as error:
+        raise Malformed(str(error)) from error
+
+
+def _encode(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray) and value.dtype.kind in _DTYPES:
+        kind = value.dtype.kind
+        data = value.astype(_DTYPES[kind], copy=False).tobytes()
+        return msgpack.ExtType(_ARRAY, msgpack.packb((kind, value.shape, data)))
+    raise TypeError(f"cannot send a {type(value).__name__}")
+
+
+def _decode(code: int, payload: bytes) -> object:
+    if code != _ARRAY:
+        raise ValueError(f"unknown extension type {code}")
+    kind, shape, data = msgpack.unpackb(payload)
+    return np.frombuffer(data, _DTYPES[kind]).reshape(shape).copy()

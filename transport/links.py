@@ -1,0 +1,197 @@
+"""Neighbour links: one XPUB for all that an agent says, and one SUB for each agent it hears.
+
+A frame is the msgpack array [tag, step, clock, values]: the publisher's tag, its step, its reading
+of the run's clock, and its announcement as little-endian float64. The sender is the link that a
+frame came by; the tag only keeps out a stranger that has taken over a dead neighbour's port.
+"""
+
+import math
+import secrets
+import time
+from collections import deque
+from dataclasses import dataclass
+
+import msgpack
+import zmq
+
+from transport.keys import Context, Gate, KeyPair, Socket, key_of, secure_client
+from transport.sockets import bind, make_socket, waiting
+
+SLICE = 0.1
+"""The longest that a blocking call lasts, in seconds, so that other duties are not starved."""
+
+_LARGEST_FRAME = 2**20
+_QUEUE = 4096
+_TAG = 8  # leading characters of the publisher's key
+_FIRST_REDIAL, _LAST_REDIAL = 1.0, 4.0
+
+
+def _marker(tag: str, subscriber: int) -> bytes:
+    """A topic that no frame has, and that says who subscribes. It is terminated: 1 is not 10."""
+    return f"@{tag}/{subscriber};".encode()
+
+
+class Publisher:
+    """Publishes to the out-neighbours, and repeats the last `backlog` frames to a returning one.
+
+    `subscribed` holds the out-neighbours whose subscription has been seen. `key` is its public
+    key or, without CURVE, a random name.
+    """
+
+    def __init__(self, context: Context, address: str, ports: range | None, keys: KeyPair | None):
+        self.socket = make_socket(context, zmq.XPUB, 1024)
+        self.socket.setsockopt(zmq.XPUB_VERBOSER, 1)
+        self.socket.sndhwm = _QUEUE
+        self.socket.backlog = 1024
+        self.gate = Gate(context, keys) if keys else None
+        if self.gate:
+            self.gate.guard(self.socket)
+        self.endpoint = f"tcp://{address}:{bind(self.socket, address, ports)}"
+        self.key = keys.public if keys else secrets.token_hex(_TAG)
+        self._tag = self.key[:_TAG]
+        self.subscribed: set[int] = set()
+        self._expected: dict[bytes, tuple[int, str]] = {}
+        self._recent: deque[bytes] = deque(maxlen=0)
+        self._pack = msgpack.Packer().pack
+        self._send = zmq.backend.Socket.send  # without the keyword handling of the wrapper
+
+    def keep(self, backlog: int) -> None:
+        """Sets how many frames to keep for repeating."""
+        self._recent = deque(maxlen=backlog)
+
+    def allow(self, subscriber: int, key: str) -> None:
+        """Names an out-neighbour and its public key."""
+        self._expected[b"\x01" + _marker(self._tag, subscriber)] = subscriber, key
+        if self.gate:
+            self.gate.allowed = {key for _, key in self._expected.values()}
+
+    def publish(self, step: int, clock: float, values: bytes) -> None:
+        """Sends one announcement."""
+        frame = self._pack((self._tag, step, clock, values))
+        self._recent.append(frame)
+        self._send(self.socket, frame)
+
+    def serve(self) -> None:
+        """Deals with handshakes and subscriptions."""
+        if self.gate:
+            self.gate.serve()
+        returning = False
+        for frame, *_ in waiting(self.socket):
+            subscriber, key = self._expected.get(frame.bytes, (None, ""))
+            if subscriber is not None and (not self.gate or key == key_of(frame)):
+                self.subscribed.add(subscriber)
+                returning = True
+        if returning:
+            for recent in self._recent:
+                self.socket.send(recent)
+
+
+@dataclass
+class LinkCounts:
+    """What happened on the wire of one link. Latencies, in seconds, are for real time only."""
+
+    received: int = 0
+    timed: int = 0
+    malformed: int = 0
+    redials: int = 0
+    latency_sum: float = 0.0
+    latency_max: float = 0.0
+
+
+class Subscriber:
+    """Hears one in-neighbour, whose announcements have `size` bytes."""
+
+    def __init__(self, context: Context, own: int, size: int, keys: KeyPair | None) -> None:
+        self._context, self._own, self._size, self._keys = context, own, size, keys
+        self._early: deque[tuple[int, bytes]] = deque(maxlen=64)
+        self._patience = _FIRST_REDIAL
+        self._quiet_since: float | None = None
+        self.counts = LinkCounts()
+
+    def connect(self, endpoint: str, key: str) -> None:
+        """Dials the neighbour, at a new address if it has restarted."""
+        self._endpoint, self._key, self._tag = endpoint, key, key[:_TAG]
+        if hasattr(self, "socket"):
+            self.socket.close()
+        self.socket: Socket = make_socket(self._context, zmq.SUB, _LARGEST_FRAME + self._size)
+        self.socket.rcvhwm = _QUEUE
+        self.socket.rcvtimeo = int(SLICE * 1000)
+        if self._keys:
+            secure_client(self.socket, self._keys, key)
+        self.socket.subscribe(b"")
+        self.socket.subscribe(
+            _marker(self._tag, self._own)
+        )  # second, so seeing it proves the first
+        self.socket.connect(endpoint)
+        self._quiet_since = None
+
+    def expect(self, step: int) -> bytes | None:
+        """Lockstep: the announcement for a step, or None if it has not come within a slice.
+
+        Frames of other steps are dropped. Earlier ones are repeats. A later one means that a
+        reset lost some, and the publisher sends them all again when it sees the subscription.
+        """
+        for _ in range(_QUEUE):
+            try:
+                frame = self._parse(self.socket.recv())
+            except zmq.Again:
+                break
+            if frame and frame[0] == step:
+                self.counts.received += 1
+                self._quiet_since, self._patience = None, _FIRST_REDIAL
+                return frame[2]
+        self.redial_if_quiet()
+        return None
+
+    def collect(self, clock: float, since: float) -> None:
+        """Real time: takes in what has arrived, at this reading of the run's clock.
+
+        Frames sent before `since` waited for this agent, not for the network, and are not timed.
+        """
+        counts = self.counts
+        for _ in range(_QUEUE):
+            if not int(self.socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
+                return
+            if frame := self._parse(self.socket.recv()):
+                counts.received += 1
+                if frame[1] >= since:
+                    latency = max(clock - frame[1], 0.0)
+                    counts.timed += 1
+                    counts.latency_sum += latency
+                    counts.latency_max = max(counts.latency_max, latency)
+                self._early.append((frame[0], frame[2]))
+                self._quiet_since = None
+
+    def newest(self, step: int) -> tuple[int, bytes] | None:
+        """Real time: the newest unused announcement that is not from beyond `step`."""
+        found = None
+        while self._early and self._early[0][0] <= step:
+            found = self._early.popleft()
+        if found is None and self._early and self._early[0][0] > self._early[-1][0]:
+            self._early.popleft()  # a false step number must not block those behind it
+        return found
+
+    def redial_if_quiet(self, at_least: float = 0.0) -> None:
+        """Connects anew after a silence, ever more slowly.
+
+        libzmq does not by itself after a refusal, an oversized frame or a one-sided reset.
+        """
+        now = time.monotonic()
+        if self._quiet_since is None:
+            self._quiet_since = now
+        elif now - self._quiet_since > max(self._patience, at_least):
+            self._patience = _FIRST_REDIAL if at_least else min(2 * self._patience, _LAST_REDIAL)
+            self.counts.redials += 1
+            self.connect(self._endpoint, self._key)
+
+    def _parse(self, frame: bytes) -> tuple[int, float, bytes] | None:
+        try:
+            tag, step, clock, values = msgpack.unpackb(frame)
+        except (ValueError, TypeError, msgpack.UnpackException):
+            tag = step = clock = values = None
+        typed = type(step) is int and type(clock) is float and type(values) is bytes
+        fits = typed and tag == self._tag and len(values) == self._size
+        if fits and 0 <= step < 2**62 and math.isfinite(clock):
+            return step, clock, values
+        self.counts.malformed += 1
+        return None
