@@ -1,0 +1,102 @@
+"""What an agent announces at each step, as one vector, and what a receiver makes of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from detection.arrays import Array
+
+HISTORY = 8
+"""How many past inputs an announcement repeats, so that an observer can bridge lost messages."""
+
+NOTICE = 4
+"""The numbers in a leader's notice: an epoch and a token in three parts."""
+
+
+class Layout:
+    """The vector: state (n), inputs newest first (HISTORY · m), belief, notice, trust values."""
+
+    def __init__(self, states: int, inputs: int, notices: bool) -> None:
+        self.belief = states + HISTORY * inputs
+        self.fixed = self.belief + 1 + NOTICE * notices
+        self.state = slice(0, states)
+        self.last_input = slice(states, states + inputs)
+        self.inputs = slice(states, self.belief)
+        self.notice = slice(self.belief + 1, self.fixed)
+        self.trust = slice(self.fixed, None)
+
+
+def shifted(history: Array, newest: Array) -> Array:
+    """An input history (..., HISTORY · m) one step later."""
+    return np.concatenate((newest, history[..., : -newest.shape[-1]]), axis=-1)
+
+
+@dataclass(slots=True)
+class Inbox:
+    """What the links delivered for one step. Per-link arrays are (..., d) or (..., d, width).
+
+    `own` (..., n) is the agent's measured state and `discrepancy` is `states − own`. Each link
+    shows its newest message: `age` steps old, and `fresh` if it arrived in this step. A link
+    that is not `live` has gone stale, or sent `invalid` values; it shows the agent's own state.
+    `ideal` says that every link is live and of age 0.
+    """
+
+    step: int
+    own: Array
+    rows: Array
+    layout: Layout
+    discrepancy: Array
+    age: Array
+    fresh: Array
+    live: Array
+    invalid: Array | None
+    ideal: bool
+
+    @property
+    def states(self) -> Array:
+        """The neighbours' measured states, with link noise (..., d, n)."""
+        return self.rows[..., self.layout.state]
+
+    @property
+    def inputs(self) -> Array:
+        """The input that each neighbour says it commanded in the step before (..., d, m)."""
+        return self.rows[..., self.layout.last_input]
+
+    @property
+    def beliefs(self) -> Array:
+        """The neighbours' self-beliefs (..., d)."""
+        return self.rows[..., self.layout.belief]
+
+    @property
+    def trust(self) -> Array:
+        """Each neighbour's trust in its own in-neighbours, padded with 0 (..., d, most)."""
+        return self.rows[..., self.layout.trust]
+
+
+class Screen:
+    """Finds messages that no healthy agent sends, before any defence computes with them.
+
+    Refused are NaN and infinities, a belief or trust outside [0, 1], and a state more than a
+    million times the operating range or the receiver's own state.
+    """
+
+    FACTOR = 1e6
+    HUGE = 1e100
+
+    def __init__(self, layout: Layout, width: int, operating_range: float) -> None:
+        self._layout = layout
+        self._centre, self._reach = np.zeros(width), np.full(width, self.HUGE)
+        for share in (layout.belief, layout.trust):
+            self._centre[share] = self._reach[share] = 0.5
+        self._reach[layout.state] = min(self.FACTOR * max(operating_range, 1.0), self.HUGE)
+
+    def invalid(self, rows: Array, own: Array) -> Array | None:
+        """A mask (..., d) of the refused messages, or None if there is none."""
+        fine = np.abs(rows - self._centre) <= self._reach
+        if np.count_nonzero(fine) == fine.size:
+            return None
+        state = self._layout.state
+        relative = self.FACTOR * np.abs(own).max(axis=-1)[..., None, None]
+        fine[..., state] |= np.abs(rows[..., state]) < relative
+        refused = np.asarray(~fine.all(axis=-1))
+        return refused if refused.any() else None

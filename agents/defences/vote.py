@@ -1,0 +1,93 @@
+"""The majority test, which backs the observers up against a liar with a consistent story."""
+
+import numpy as np
+
+from agents.config import LocalView
+from agents.defences.envelope import Envelope
+from detection.arrays import Array, norm, some, times
+
+_MARGIN = 2.5  # how many times the majority's own radius an outlier must stand away
+
+
+class Vote:
+    """Finds a neighbour that pulls harder than a healthy network explains, and stands alone.
+
+    The pull of a link is K·d with K's rows scaled to length 1. What is explained: noise, the
+    decaying initial disagreement, model error, and a link's return from an outage. Three or more
+    admitted neighbours decide by their median. Two decide with the `anchor`, a lagging copy of
+    the agent's own state, which shows which of them left the common trajectory.
+    """
+
+    def __init__(self, view: LocalView, envelope: Envelope) -> None:
+        settings = self._settings = view.settings
+        self._envelope, self._weights = envelope, view.weights
+        self._direction = np.ascontiguousarray(settings["pull_directions"].T)
+        self._limit: Array = settings["pull_limit"]  # (d, m); infinite for an exempt link
+        self._lag = np.ascontiguousarray(view.A.T) * (1 - settings["anchor_rate"])
+        self._lead = np.ascontiguousarray(view.A.T) * settings["anchor_rate"]
+        self._anchor: Array | None = None
+        self._step = -2
+        self._excused_until = np.zeros((*view.batch, len(view.neighbours)), dtype=int)
+
+    def excuse(self, step: int, links: Array, distance: Array) -> None:
+        """Spares links that come back at a distance, for as long as that takes to settle."""
+        until = step + self._envelope.settling(distance)
+        self._excused_until = np.where(links, until, self._excused_until)
+
+    def pulling(
+        self, step: int, own: Array, apart: Array, model_error: Array | None
+    ) -> Array | None:
+        """Marks (..., d, m) the pulls beyond noise and start-up, or None; call it at every step."""
+        anchor = self._anchor if self._anchor is not None and step == self._step + 1 else own
+        self._step, self._behind = step, anchor
+        self._anchor = times(anchor, self._lag) + times(own, self._lead)
+        self._pull = np.abs(times(apart, self._direction))
+        if not some(self._pull > self._limit):
+            return None
+        self._pull -= self._settings["initial_spread"] * self._envelope.at(step)
+        if model_error is not None:
+            self._pull -= self._settings["error_pull"] * model_error[..., None, None]
+        beyond: Array = self._pull > self._limit
+        return beyond if some(beyond) else None
+
+    def outliers(self, own: Array, apart: Array, voters: Array, youth: Array | float) -> Array:
+        """Marks (..., d) the `voters` to bar, once `pulling` has found something."""
+        unsure = self._settings["estimate_pull"] * (np.asarray(youth)[..., None] - 1.0)
+        suspects = (self._pull > self._limit + unsure).any(axis=-1)
+        suspects &= voters & (self._step >= self._excused_until)
+        count = voters.sum(axis=-1, keepdims=True)
+        suspects &= count >= 2
+        if not some(suspects):
+            return np.asarray(suspects)
+        from_anchor = norm(apart + (own - self._behind)[..., None, :])
+        by_majority = self._against_majority(apart, voters, count, from_anchor)
+        alone = np.where(count == 2, self._departed(from_anchor, voters), by_majority)
+        return np.asarray(suspects & alone)
+
+    def _against_majority(self, apart: Array, voters: Array, count: Array, moved: Array) -> Array:
+        distance = norm(apart - _median(apart, voters, count))
+        ranked = np.sort(np.where(voters, distance, np.inf), axis=-1)
+        radius = np.take_along_axis(ranked, count // 2, axis=-1)
+        usual = _median(moved[..., None], voters, count)[..., 0]
+        stayed = _MARGIN * moved < usual  # it is the others who are leaving
+        return np.asarray((distance > _MARGIN * radius) & ~stayed)
+
+    def _departed(self, moved: Array, voters: Array) -> Array:
+        def other(values: Array) -> Array:
+            values = np.where(voters, values, 0.0)
+            return np.asarray(values.sum(axis=-1, keepdims=True) - values)
+
+        weighted = self._weights * moved
+        witnessed = other(self._settings["independent"]) > 0
+        left = (moved > _MARGIN * other(moved)) & (weighted > _MARGIN * other(weighted))
+        return np.asarray(left & witnessed)
+
+
+def _median(values: Array, voters: Array, count: Array) -> Array:
+    """The component-wise median (..., 1, n) of the voters' values (..., d, n)."""
+    ranked = np.sort(np.where(voters[..., None], values, np.inf), axis=-2)
+    low, high = (
+        np.take_along_axis(ranked, np.maximum(place, 0)[..., None], axis=-2)
+        for place in ((count - 1) // 2, count // 2)
+    )
+    return np.asarray(0.5 * (low + high))

@@ -1,0 +1,143 @@
+"""The launcher: a small process that starts agents, signals them and outlives none of them.
+
+It loads numpy and pyzmq once and forks each agent from that state, so agents share those pages;
+where there is no fork it spawns them. Its owner writes msgpack orders to its standard input and
+reads events from its standard output. When the input closes, because the owner has finished or
+has been killed, it kills every agent and exits.
+"""
+
+import ctypes
+import gc
+import os
+import select
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+
+import msgpack
+
+from agents import process
+
+_PR_SET_PDEATHSIG = 1
+_libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+
+class Launcher:
+    """Children by the name that the owner gave them."""
+
+    def __init__(self, fork: bool) -> None:
+        self._fork = fork
+        self._forked: dict[int, str] = {}
+        self._spawned: dict[str, subprocess.Popen[bytes]] = {}
+        self._lock = threading.Lock()
+        self._events = os.dup(1)
+        os.dup2(2, 1)  # whatever a plug-in prints must not get in among the events
+
+    def serve(self) -> None:
+        """Carries out orders until there are no more, and then ends all children."""
+        orders = msgpack.Unpacker()
+        try:
+            while True:
+                if self._fork and not select.select([0], [], [], 0.05)[0]:
+                    self._reap()
+                    continue
+                if not (data := os.read(0, 65536)):
+                    return
+                orders.feed(data)
+                for order in orders:
+                    self._obey(order)
+        finally:
+            self._end_all()
+
+    def _obey(self, order: dict[str, Any]) -> None:
+        name = order["name"]
+        if order["type"] == "start":
+            try:
+                pid = (self._start_forked if self._fork else self._start_spawned)(
+                    name, order["boot"]
+                )
+            except OSError as error:
+                self._tell({"type": "exited", "name": name, "status": f"could not start: {error}"})
+            else:
+                self._tell({"type": "started", "name": name, "pid": pid})
+        elif child := self._spawned.get(name):
+            if order["signal"] == "SIGKILL":
+                child.kill()
+            elif hasattr(signal, order["signal"]):
+                child.send_signal(getattr(signal, order["signal"]))
+        else:
+            for pid in [pid for pid, known in self._forked.items() if known == name]:
+                os.kill(pid, getattr(signal, order["signal"]))
+
+    def _start_forked(self, name: str, boot: dict[str, Any]) -> int:
+        if pid := os.fork():
+            self._forked[pid] = name
+            return pid
+        try:
+            os.close(self._events)
+            os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+            _live(boot)
+        finally:
+            os._exit(1)
+
+    def _start_spawned(self, name: str, boot: dict[str, Any]) -> int:
+        command = [sys.executable, "-P", "-m", "agents.launcher", "agent"]
+        child = self._spawned[name] = subprocess.Popen(command, stdin=subprocess.PIPE)
+        assert child.stdin
+        with child.stdin:
+            child.stdin.write(msgpack.packb(boot))
+        threading.Thread(target=lambda: self._exited(name, child.wait()), daemon=True).start()
+        return child.pid
+
+    def _reap(self) -> None:
+        while self._forked:
+            pid, status = os.waitpid(-1, os.WNOHANG)
+            if not pid:
+                return
+            self._exited(self._forked.pop(pid), os.waitstatus_to_exitcode(status))
+
+    def _exited(self, name: str, code: int) -> None:
+        status = f"exited with status {code}"
+        if code < 0:
+            status = f"was killed by signal {-code} ({signal.strsignal(-code)})"
+        self._tell({"type": "exited", "name": name, "status": status})
+
+    def _tell(self, event: dict[str, Any]) -> None:
+        with self._lock, suppress(OSError):
+            os.write(self._events, msgpack.packb(event))
+
+    def _end_all(self) -> None:
+        for child in self._spawned.values():
+            child.kill()
+        for pid in self._forked:
+            os.kill(pid, signal.SIGKILL)
+        for child in self._spawned.values():
+            child.wait()
+        for pid in self._forked:
+            os.waitpid(pid, 0)
+
+
+def _live(boot: dict[str, Any]) -> None:
+    """Becomes an agent. On Linux the kernel ends it with the launcher, even while stopped."""
+    if _libc:
+        _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    status = process.main(boot)
+    sys.stdout.flush()
+    os._exit(status)
+
+
+def main(mode: str) -> None:
+    """`fork` or `spawn` serve as the launcher; `agent` is one spawned agent."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the owner decides what Ctrl-C means
+    if mode == "agent":
+        _live(msgpack.unpackb(sys.stdin.buffer.read()))
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    gc.freeze()  # a collection in a child would otherwise copy every shared page it visits
+    Launcher(fork=mode == "fork").serve()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
