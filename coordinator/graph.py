@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -138,9 +138,14 @@ class Graph:
         adjacency = scipy.sparse.csr_array((table[:, 2], where), shape=(size, size))
         return scipy.sparse.csr_array(scipy.sparse.diags_array(adjacency.sum(axis=1)) - adjacency)
 
-    def source_groups(self, without: Iterable[int] = ()) -> list[list[int]]:
-        """The groups of agents that hear nobody outside; a spanning tree leaves exactly one."""
-        kept = self.digraph.subgraph(set(self.digraph) - set(without))
+    def source_groups(
+        self, without: Collection[int] = (), cut: Collection[tuple[int, int]] = ()
+    ) -> list[list[int]]:
+        """The groups of agents that hear nobody outside; a spanning tree leaves exactly one.
+
+        Some agents and links may be left out first.
+        """
+        kept = nx.restricted_view(self.digraph, without, cut) if without or cut else self.digraph
         condensed = nx.condensation(kept)
         sources = (node for node, degree in condensed.in_degree() if degree == 0)
         return sorted(sorted(condensed.nodes[node]["members"]) for node in sources)

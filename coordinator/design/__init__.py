@@ -1,0 +1,1 @@
+"""Design before a run: control gains, and the settings of each defence."""

@@ -1,0 +1,66 @@
+"""Eigenvalues of the Laplacian, one strongly connected component at a time."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from coordinator.graph import Graph
+from detection.arrays import Array
+
+_DENSE = 1000  # the largest component whose eigenvalues are all computed
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The nonzero eigenvalues by real part; only the extreme ones unless `complete`."""
+
+    nonzero: Array
+    zeros: int
+    complete: bool
+
+
+@lru_cache(maxsize=8)
+def spectrum(graph: Graph) -> Spectrum:
+    """L is block triangular, so this is exact for chains and trees, where a full solver is not."""
+    laplacian, degrees = graph.laplacian, graph.laplacian.diagonal()
+    sources = {group[0] for group in graph.source_groups()}
+    found, complete = [], True
+    for component in map(sorted, nx.strongly_connected_components(graph.digraph)):
+        if len(component) == 1:
+            values = degrees[component].astype(complex)
+        elif len(component) <= _DENSE:
+            values = np.linalg.eigvals(laplacian[component][:, component].toarray())
+        else:
+            values, complete = _extremes(laplacian[component][:, component]), False
+        values = values[np.argsort(np.abs(values))]
+        found.append(values[1:] if component[0] in sources else values)
+    return Spectrum(np.sort_complex(np.concatenate(found)), len(sources), complete)
+
+
+def _extremes(block: Any) -> Array:
+    start = np.random.default_rng(0).random(block.shape[0])
+    options = {"return_eigenvectors": False, "v0": start}
+    shift = -1e-9 * block.diagonal().max()
+    values = scipy.sparse.linalg.eigs(block.tocsc(), 7, sigma=shift, **options)
+    with suppress(scipy.sparse.linalg.ArpackNoConvergence):
+        largest = scipy.sparse.linalg.eigs(block, 2, tol=1e-2, maxiter=300, **options)
+        values = np.concatenate((values, largest))
+    return np.asarray(values)
+
+
+def left_eigenvector(graph: Graph) -> Array:
+    """p with pᵀL = 0 and Σp = 1, for a graph with a spanning tree. Only roots have p > 0."""
+    roots = graph.roots
+    weights = np.zeros(len(graph.agents))
+    weights[roots[0]] = 1.0
+    if len(roots) > 1:
+        block = graph.laplacian[roots][:, roots].T.tocsc()
+        rest = scipy.sparse.linalg.spsolve(block[1:, 1:], -block[1:, [0]].toarray().ravel())
+        weights[roots[1:]] = rest
+    return np.asarray(weights / weights.sum())

@@ -1,0 +1,42 @@
+"""How the outside follows a run: progress bars and the live view."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from coordinator.telemetry.block import Block
+    from coordinator.telemetry.journal import Journal
+
+
+class Observer:
+    """Called from the loop that drives the run, so every method must return at once.
+
+    It passes each call on to the observers that it is given; a subclass overrides what it needs.
+    """
+
+    def __init__(self, *others: "Observer") -> None:
+        self._others = others
+
+    def opened(self, journal: "Journal") -> None:
+        """The run folder exists, and no agent has started."""
+        for other in self._others:
+            other.opened(journal)
+
+    def progress(self, phase: str, done: int, total: int) -> None:
+        """How far a phase has come."""
+        for other in self._others:
+            other.progress(phase, done, total)
+
+    def notice(self, text: str) -> None:
+        """Something that the user should read."""
+        for other in self._others:
+            other.notice(text)
+
+    def block(self, block: "Block") -> None:
+        """The next steps of telemetry."""
+        for other in self._others:
+            other.block(block)
+
+    def events(self, events: list[dict[str, Any]]) -> None:
+        """The next lines of the event log."""
+        for other in self._others:
+            other.events(events)

@@ -1,0 +1,162 @@
+"""Keeping a run moving: flow control, planned crashes and pauses, and assembling telemetry.
+
+The `floor` is the step that every agent has reached. In lockstep, agents may run up to a
+`horizon` a fixed window beyond it, so queues and repeats stay bounded without a barrier at each
+step. No agent has passed the horizon, which makes it the step for a live injection.
+"""
+
+from agents.config import NEVER
+from coordinator.errors import RunError
+from coordinator.pace import Pace
+from coordinator.processes.crew import Crew
+from coordinator.processes.member import Member, State
+from coordinator.scenario.injections import Injection
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry.block import Block
+from coordinator.telemetry.journal import Journal
+from transport.session import Message
+
+_BLOCKS_AHEAD = 4
+_LEAD = 0.3  # seconds of notice, in real time, for the start, a restart and a live injection
+_PACED_GRANT = 0.1
+_CLOCK_EVERY = 1.0
+
+
+def common_setup(scenario: Scenario) -> Message:
+    """What every agent is told about the run as a whole."""
+    block = min(max(4096 // len(scenario.agents), 32), 256)
+    realtime = scenario.settings.runtime.realtime
+    return {
+        "seed": scenario.settings.seed,
+        "steps": scenario.steps,
+        "block": block,
+        "backlog": 0 if realtime else (_BLOCKS_AHEAD + 1) * block,
+        "period": Pace(scenario.settings).period if realtime else None,
+    }
+
+
+class Flow:
+    """Call `advance` whenever something has arrived, and at least ten times a second."""
+
+    def __init__(self, journal: Journal, crew: Crew) -> None:
+        self._journal, self._crew = journal, crew
+        scenario = journal.scenario
+        self._runtime, self._steps = scenario.settings.runtime, scenario.steps
+        self._block: int = common_setup(scenario)["block"]
+        self._pace = Pace(scenario.settings)
+        self._pace.start(_LEAD if self._runtime.realtime else 0.0)
+        self._horizon = 0
+        self._granted_at = -_CLOCK_EVERY - _LEAD
+        self._told: dict[Member, int] = {}
+        self._stalled, self._total = 0.0, 0
+        crew.going = True
+
+    def advance(self) -> None:
+        """Does whatever the agents' progress and the clock now call for."""
+        members = self._crew.members
+        earliest = self._pace.due(_LEAD) if self._runtime.realtime else self._horizon
+        for injection in self._journal.take_requests(earliest):
+            for agent, spec in injection.specs:
+                members[agent].send("inject", spec=spec)
+        floor = min(map(self._reach, members))
+        for member in members:
+            if member.state is State.HALTED:
+                self._take_down(member, floor)
+            elif member.state is State.DOWN:
+                self._bring_back(member, floor)
+        self._grant(floor)
+        self.assemble(floor)
+
+    def watch(self, elapsed: float) -> None:
+        """Fails a lockstep run in which every agent answers but none can take a step."""
+        members = self._crew.members
+        total, last = sum(member.progress for member in members), min(members, key=self._reach)
+        blocked = total == self._total and self._reach(last) < min(self._horizon, self._steps)
+        self._stalled, self._total = (self._stalled + elapsed) * blocked, total
+        if (
+            not self._runtime.realtime
+            and self._stalled > 2 * self._runtime.host_timeout + self._runtime.timeout
+        ):
+            raise RunError(
+                f"no agent has taken a step for {self._stalled:.0f} s: {last} waits at step "
+                f"{last.progress} for a neighbour whose messages do not reach it"
+            )
+
+    def assemble(self, stop: int) -> None:
+        """Hands the journal all steps before `stop`, with gaps where an agent has sent none."""
+        journal, graph = self._journal, self._journal.scenario.graph
+        while not journal.diverged and (count := min(stop - journal.step, 4 * self._block)) > 0:
+            block = Block.empty(journal.step, count, journal.scenario.population.columns, graph)
+            for member in self._crew.members:
+                for chunk in member.chunks:
+                    if chunk.start >= block.stop:
+                        break
+                    block.place(member.index, graph.in_links[member.index], chunk)
+                while (
+                    member.chunks
+                    and member.chunks[0].start + len(member.chunks[0].agent) <= block.stop
+                ):
+                    member.chunks.popleft()
+            journal.accept(block)
+        journal.flush_if_due()
+
+    def _halt_of(self, member: Member) -> Injection:
+        return next(
+            h for h in self._journal.scenario.injections.halts if h.name == member.halt["name"]
+        )
+
+    def _reach(self, member: Member) -> int:
+        """The step before which nothing more is to come from an agent."""
+        if member.state is State.DOWN:
+            return min(self._return_of(member), self._steps, max(self._pace.due(), member.progress))
+        return self._steps if member.state in (State.DEAD, State.DONE) else member.progress
+
+    def _return_of(self, member: Member) -> int:
+        return max(self._halt_of(member).stop, member.progress)
+
+    def _take_down(self, member: Member, floor: int) -> None:
+        """In lockstep, only once nobody can need one of its messages again."""
+        if self._runtime.realtime or floor >= member.progress:
+            member.state = State.DOWN
+            member.halt["crash"] = crash = (
+                getattr(self._halt_of(member).entry, "kind", "") == "crash"
+            )
+            if crash:
+                self._crew.kill(member)
+            else:
+                member.signal("SIGSTOP")
+            kind = "agent_killed" if crash else "agent_paused"
+            self._journal.log(kind, member.progress, agent=member.agent, pid=member.pid)
+
+    def _bring_back(self, member: Member, floor: int) -> None:
+        step, crash = self._return_of(member), member.halt["crash"]
+        now = self._pace.due(_LEAD if crash else _LEAD / 3) if self._runtime.realtime else floor
+        if step >= self._steps or now < step:
+            return
+        member.progress = step
+        if crash:
+            self._crew.launch(member)
+        else:
+            member.state, member.peer.silence = State.RUNNING, 0.0
+            member.signal("SIGCONT")
+            member.send("wake", step=step)
+            self._journal.log("agent_resumed", step, agent=member.agent, pid=member.pid)
+
+    def _grant(self, floor: int) -> None:
+        now, realtime = self._pace.read(), self._runtime.realtime
+        if realtime:
+            self._horizon, renew = NEVER, now - self._granted_at > _CLOCK_EVERY
+        else:
+            window = (floor // self._block + _BLOCKS_AHEAD) * self._block
+            horizon = min(window, self._pace.due(_PACED_GRANT), self._steps)
+            soon = horizon < min(window, self._steps) and now - self._granted_at < _PACED_GRANT
+            renew = horizon > self._horizon and not soon
+            self._horizon = horizon if renew else self._horizon
+        if renew:
+            self._granted_at, self._told = now, {}
+        for member in self._crew.members:
+            if member.state is State.RUNNING and self._told.get(member) != member.life:
+                self._told[member] = member.life
+                member.send(
+                    "go", horizon=self._horizon, clock=self._pace.read() if realtime else None
+                )

@@ -1,0 +1,114 @@
+"""Key files: the coordinator's, with its allow-list, and one for each host."""
+
+import ipaddress
+import re
+import socket
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import tomli_w
+import zmq
+
+from coordinator.errors import ScenarioError
+from coordinator.scenario.reading import read_toml
+from coordinator.telemetry.folder import write_whole
+from transport.keys import KeyPair
+
+_Z85_KEY = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
+
+
+@dataclass(frozen=True)
+class KeyFile:
+    """One's own pair, and by name the public keys of those it may talk to."""
+
+    own: KeyPair
+    peers: dict[str, str]
+
+    @classmethod
+    def read(cls, path: Path, role: str) -> "KeyFile":
+        """The key file of a `coordinator` or a `host`; a folder stands for its `role`.key."""
+        path = path / f"{role}.key" if path.is_dir() else path
+        data = read_toml(path)
+        if data.get("role") != role:
+            raise ScenarioError(
+                f"{path}: role: this is not a {role}'s key file from `trustsync keys`"
+            )
+        peers = data.get("peers")
+        if (
+            not isinstance(peers, dict)
+            or not peers
+            or (role == "host" and "coordinator" not in peers)
+        ):
+            raise ScenarioError(f"{path}: peers: it lists no public key to trust")
+        for name, key in {
+            "public": data.get("public"),
+            "secret": data.get("secret"),
+            **peers,
+        }.items():
+            if not (isinstance(key, str) and _Z85_KEY.fullmatch(key)):
+                raise ScenarioError(f"{path}: {name}: expected a key of 40 Z85 characters")
+        try:
+            matching = zmq.curve_public(data["secret"].encode()).decode() == data["public"]
+        except zmq.ZMQError:
+            matching = False
+        if not matching:
+            raise ScenarioError(f"{path}: public: it does not belong to the secret key")
+        return cls(KeyPair(data["public"], data["secret"]), peers)
+
+    def write(self, path: Path, role: str) -> None:
+        """Writes it for its owner's eyes only."""
+        data = {"role": role, "public": self.own.public, "secret": self.own.secret}
+        write_whole(path, tomli_w.dumps(data | {"peers": self.peers}).encode(), 0o600)
+
+
+def make_keys(folder: Path, hosts: Sequence[str]) -> list[Path]:
+    """Makes the keys that a folder lacks, lists the hosts' with the coordinator, and names them."""
+    for name in hosts:
+        if name == "coordinator" or not re.fullmatch(r"\w[\w.-]{0,99}", name):
+            raise ScenarioError(f"{name!r} cannot name a host's key: use letters, digits, . and -")
+    folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    main = folder / "coordinator.key"
+    made = [] if main.exists() else [main]
+    coordinator = KeyFile(KeyPair.generate(), {}) if made else KeyFile.read(main, "coordinator")
+    for name in hosts:
+        if not (path := folder / f"{name}.key").exists():
+            host = KeyFile(KeyPair.generate(), {"coordinator": coordinator.own.public})
+            host.write(path, "host")
+            coordinator.peers[name] = host.own.public
+            made.append(path)
+    coordinator.write(main, "coordinator")
+    return made
+
+
+def resolve(name: str) -> str:
+    """The IPv4 address of a host name."""
+    try:
+        return socket.gethostbyname(name)
+    except (OSError, UnicodeError) as error:
+        raise ScenarioError(f"cannot find the IPv4 address of {name!r}: {error}") from None
+
+
+def is_loopback(address: str) -> bool:
+    """Whether only this machine can reach an IP address."""
+    return ipaddress.ip_address(address).is_loopback
+
+
+def split_address(text: str, default_port: int) -> tuple[str, int]:
+    """The IP address and port of NAME or NAME:PORT."""
+    name, colon, port = text.removeprefix("tcp://").partition(":")
+    if not name or (colon and not (port.isdecimal() and int(port) < 65536)):
+        raise ScenarioError(f"{text!r} is no address: expected NAME or NAME:PORT, with IPv4")
+    return resolve(name), int(port) if colon else default_port
+
+
+def keys_for(address: str, path: Path | None, insecure: bool, role: str) -> KeyFile | None:
+    """The keys to use at an address. Beyond loopback, having none must be asked for."""
+    if path and insecure:
+        raise ScenarioError("--key and --insecure contradict each other: give one")
+    if not (path or insecure or is_loopback(address)):
+        raise ScenarioError(
+            f"{address} can be reached from other machines, so it needs --key (make keys with "
+            "`trustsync keys`), or --insecure to let anyone there read and control the run"
+        )
+    return KeyFile.read(path, role) if path else None

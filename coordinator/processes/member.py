@@ -1,0 +1,62 @@
+"""What the coordinator knows of one agent's process."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+from agents.record import Chunk
+from coordinator.graph import AgentId
+from coordinator.processes.sites import Site
+from transport.control import Peer
+from transport.session import Message
+
+
+class State(Enum):
+    """The stages of a process's life."""
+
+    STARTING = auto()
+    GREETED = auto()  # it has an address
+    SUBSCRIBING = auto()  # it has its setup
+    RUNNING = auto()
+    HALTED = auto()  # it stands at a planned crash or pause, and still serves its neighbours
+    DOWN = auto()  # killed or stopped as planned
+    DONE = auto()
+    DEAD = auto()  # lost without a plan
+
+
+@dataclass(eq=False)
+class Member:
+    """`progress` is the next step that it will take. `life` counts its restarts."""
+
+    index: int
+    agent: AgentId
+    site: Site
+    peer: Peer = field(init=False)
+    state: State = State.STARTING
+    life: int = -1
+    progress: int = 0
+    pid: int | None = None
+    waited: float = 0.0
+    address: Message = field(default_factory=dict)
+    halt: Message = field(default_factory=dict)
+    chunks: deque[Chunk] = field(default_factory=deque)
+    counts: dict[int, dict[str, Any]] = field(default_factory=dict)
+
+    @property
+    def process_name(self) -> str:
+        """What its site calls this life of it."""
+        return f"{self.index}.{self.life}"
+
+    def __str__(self) -> str:
+        where = f" on {self.site.name}" if self.site.peer else ""
+        return f"agent {self.agent} ({f'pid {self.pid}' if self.pid else 'no pid'}{where})"
+
+    def send(self, kind: str, **fields: Any) -> None:
+        """Sends it a message, if it has been set up and is still there."""
+        if self.state not in (State.STARTING, State.GREETED, State.DEAD):
+            self.peer.session.send({"type": kind, **fields})
+
+    def signal(self, name: str) -> None:
+        """Has its site send it a real signal."""
+        self.site.send({"type": "signal", "name": self.process_name, "signal": name})

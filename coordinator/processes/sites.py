@@ -1,0 +1,134 @@
+"""The places where agents run: this machine, or hosts that join over the control channel."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from coordinator.errors import ScenarioError
+from coordinator.processes.keyfiles import KeyFile, is_loopback, keys_for, split_address
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry.journal import Journal
+from transport.control import Peer
+from transport.session import Message
+
+DEFAULT_PORT = 7878
+UNREACHABLE = 2.0
+"""Seconds of silence after which a host counts as out of reach, though not yet as lost."""
+
+
+@dataclass(frozen=True)
+class Listen:
+    """Where the coordinator listens, and for how many hosts it waits, for at most `wait` s."""
+
+    address: str
+    port: int
+    hosts: int
+    keys: KeyFile | None
+    wait: float
+
+    @classmethod
+    def parse(
+        cls,
+        scenario: Scenario,
+        text: str,
+        hosts: int | None,
+        key: Path | None,
+        insecure: bool,
+        wait: float,
+    ) -> "Listen":
+        """Checks the options against each other and the scenario."""
+        address, port = split_address(text, DEFAULT_PORT)
+        named = len(scenario.settings.runtime.placement)
+        if (count := named if hosts is None else hosts) < max(named, 1):
+            raise ScenarioError(
+                f"--listen needs --hosts, the number to wait for (at least {max(named, 1)})"
+            )
+        return cls(address, port, count, keys_for(address, key, insecure, "coordinator"), wait)
+
+
+@dataclass(eq=False)
+class Site:
+    """Something that starts and signals agent processes. A host has a `peer`."""
+
+    name: str
+    send: Callable[[Message], None]
+    peer: Peer | None = None
+    address: str = ""
+    lost: bool = False
+    unreachable: bool = False
+
+    @property
+    def silence(self) -> float:
+        """Seconds since it last spoke."""
+        return self.peer.silence if self.peer else 0.0
+
+
+@dataclass
+class Lobby:
+    """Admits hosts until there are enough."""
+
+    listen: Listen
+    journal: Journal
+    sites: list[Site] = field(default_factory=list)
+    closed: bool = False
+
+    @property
+    def _named(self) -> list[str]:
+        return list(self.journal.scenario.settings.runtime.placement)
+
+    def admit(self, peer: Peer, join: Message) -> None:
+        """Welcomes a host, or tells it and the user why not."""
+        ours, theirs = self.journal.manifest["versions"], join["versions"]
+        name = wanted = str(join["name"])[:100]
+        taken = {site.name for site in self.sites}
+        name = next(
+            n for n in (name, *(f"{name}-{i + 2}" for i in range(len(taken)))) if n not in taken
+        )
+        if reason := self._objection(name, join, ours["trustsync"]):
+            peer.session.send({"type": "bye", "error": f"the coordinator refused: {reason}"})
+            self.journal.log("host_refused", host=wanted, reason=reason)
+            self.journal.observer.notice(f"refused host {wanted}: {reason}")
+            return
+        self.sites.append(Site(name, peer.session.send, peer, join["address"]))
+        patience = self.journal.scenario.settings.runtime.host_timeout
+        peer.session.send({"type": "welcome", "name": name, "patience": patience})
+        self.journal.log("host_joined", host=name, address=join["address"], versions=theirs)
+        if differing := [key for key in ("numpy", "platform") if theirs.get(key) != ours[key]]:
+            self.journal.observer.notice(
+                f"host {name} has another {' and '.join(differing)} than the coordinator, "
+                "so results may differ from a single-machine run in the last bits"
+            )
+
+    def _objection(self, name: str, join: Message, version: str) -> str | None:
+        if (theirs := join["versions"]["trustsync"]) != version:
+            return f"the host runs trustsync {theirs} and the coordinator {version}"
+        others = sum(site.name not in self._named for site in self.sites)
+        if self.closed or (
+            name not in self._named and others >= self.listen.hosts - len(self._named)
+        ):
+            return f"the run has no place for a host named {name}"
+        if any(is_loopback(site.address) != is_loopback(join["address"]) for site in self.sites):
+            return "hosts on loopback and on a network cannot reach each other: use --address"
+        return None
+
+    def missing(self) -> str:
+        """Who is still awaited, or nothing."""
+        names = [name for name in self._named if name not in {site.name for site in self.sites}]
+        if (more := self.listen.hosts - len(self.sites) - len(names)) > 0:
+            names.append(f"{more} more host{'s' * (more > 1)}")
+        return ", ".join(names)
+
+
+def place(scenario: Scenario, sites: list[Site]) -> list[Site]:
+    """Each agent's site: as the scenario says, and the rest evenly, in runs of adjacent ids."""
+    by_name, count = {site.name: site for site in sites}, len(scenario.agents)
+    placed: dict[int, Any] = {i: by_name[name] for i, name in scenario.population.placement.items()}
+    load, ordered = Counter(placed.values()), sorted(sites, key=lambda site: site.name)
+    shares = []
+    for _ in range(count - len(placed)):
+        shares.append(min(ordered, key=load.__getitem__))
+        load[shares[-1]] += 1
+    rest = iter(sorted(shares, key=lambda site: site.name))
+    return [placed.get(i) or next(rest) for i in range(count)]

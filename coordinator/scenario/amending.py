@@ -1,0 +1,72 @@
+"""Live injection: a request becomes one more scheduled entry, or the end of one."""
+
+from typing import Any
+
+from coordinator.errors import ScenarioError
+from coordinator.scenario.code import code_of
+from coordinator.scenario.injections import Injection
+from coordinator.scenario.scenario import Scenario
+from coordinator.scenario.values import suggestion
+
+
+def amend(scenario: Scenario, request: Any, step: int) -> tuple[Scenario, Injection]:
+    """The scenario with a request written in, to act no earlier than `step`, and what changed.
+
+    A request is {"attack": table} or {"fault": table}, where the table may have a `duration`
+    in place of a `stop`, or {"stop": name}.
+    """
+    if step >= scenario.steps:
+        raise ScenarioError("too late: the agents have been cleared to the end of the run")
+    match request:
+        case {"stop": str(name)} if len(request) == 1:
+            changes = _stopping(scenario, name, step)
+        case {"attack": dict()} | {"fault": dict()} if len(request) == 1:
+            ((kind, table),) = request.items()
+            entries = scenario.data.get(kind, [])
+            name, changes = (
+                f"{kind}.{len(entries)}",
+                {kind: [*entries, _timed(scenario, table, step)]},
+            )
+        case _:
+            raise ScenarioError(
+                'expected {"attack": {...}}, {"fault": {...}} or {"stop": "attack.0"}'
+            )
+    amended = scenario.replace(changes)
+    if code_of(amended) != code_of(scenario):
+        raise ScenarioError("a live injection cannot bring in new code")
+    return amended, next(each for each in amended.injections.all if each.name == name)
+
+
+def time_of(scenario: Scenario, step: int) -> float:
+    """The time of a step, without the dust that the product leaves."""
+    return float(f"{step * scenario.settings.dt:.15g}")
+
+
+def _stopping(scenario: Scenario, name: str, step: int) -> dict[str, Any]:
+    known = {each.name: each for each in scenario.injections.all}
+    if name not in known:
+        hint = suggestion(name, known) if known else "the run has none"
+        raise ScenarioError(f"no attack or fault is called {name!r}; {hint}")
+    if known[name].start > step:
+        raise ScenarioError(f"{name} has not started yet")
+    if known[name].stop <= step:
+        raise ScenarioError(f"{name} has already stopped")
+    return {f"{name}.stop": time_of(scenario, max(step, known[name].start + 1))}
+
+
+def _timed(scenario: Scenario, table: dict[str, Any], step: int) -> dict[str, Any]:
+    table, signal = dict(table), table.get("signal")
+    if isinstance(signal, dict) and signal.get("kind") == "replay":  # it must record first
+        step += round(min(_seconds(signal, "delay") / scenario.settings.dt, scenario.steps)) + 1
+    table["start"] = max(_seconds(table, "start"), time_of(scenario, step))
+    if "duration" in table:
+        table["stop"] = float(f"{table['start'] + _seconds(table, 'duration'):.15g}")
+        del table["duration"]
+    return table
+
+
+def _seconds(table: dict[str, Any], key: str) -> float:
+    value = table.get(key, 0.0)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1e100:
+        raise ScenarioError(f"{key}: expected seconds, got {value!r:.60}")
+    return float(value)

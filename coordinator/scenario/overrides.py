@@ -1,0 +1,107 @@
+"""Changing a scenario by dotted keys, and turning Python objects into what TOML would give."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from coordinator.errors import ScenarioError
+from coordinator.files.graphs import from_networkx
+from coordinator.graph import Graph
+from coordinator.scenario.schema import GRAPH_SOURCES
+
+_LISTS = ("attack", "command", "fault", "plant")
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value; a bare word is a string."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError) as error:
+        if text.lstrip()[:1] in ("[", "{", '"', "'"):
+            raise ScenarioError(f"{text!r:.80} is no TOML value: {error}") from None
+        return text.strip()
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """KEY=VALUE from the command line."""
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip()):
+        raise ScenarioError(f"expected KEY=VALUE, such as defence.kind=paper, got {text!r}")
+    return key.strip(), parse_value(value)
+
+
+def graph_table(graph: Graph) -> dict[str, Any]:
+    """The [graph] table that gives this graph again."""
+    ids = graph.agents
+    edges = [[ids[s], ids[r], *([w] if w != 1 else [])] for s, r, w in graph.links]
+    return {"agents": list(ids), "edges": edges}
+
+
+def plain(value: Any) -> Any:
+    """A copy in lists, dicts and scalars. Takes arrays, networkx graphs and state-space systems."""
+    if isinstance(value, str | int | float | None) and not isinstance(value, np.generic):
+        return value
+    if isinstance(value, nx.Graph | Graph):
+        return graph_table(value if isinstance(value, Graph) else from_networkx(value))
+    if isinstance(value, Mapping):
+        table = {str(key): plain(item) for key, item in value.items() if key != "system"}
+        return _system(value["system"], "ABC") | table if "system" in value else table
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, PurePath):
+        return str(value)
+    return _system(value, "AB") if hasattr(value, "dt") else value
+
+
+def _system(system: Any, matrices: str) -> dict[str, Any]:
+    if not all(hasattr(system, name) for name in matrices):
+        raise ScenarioError(f"a {type(system).__name__} has no A and B: convert it to state space")
+    if system.dt:
+        raise ScenarioError("the system is in discrete time: give the continuous-time plant")
+    if "C" in matrices and np.any(system.D):
+        raise ScenarioError("the system has a direct feedthrough D, which a plant cannot have")
+    return {name: np.asarray(getattr(system, name)).tolist() for name in matrices}
+
+
+def assign(data: dict[str, Any], key: str, value: Any) -> None:
+    """Sets a dotted key such as `attack.0.start` in place. A value of None removes the key."""
+    *path, last = parts = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    graph = data.get("graph")
+    if (
+        path == ["graph"]
+        and last in GRAPH_SOURCES
+        and isinstance(graph, dict)
+        and last not in graph
+    ):
+        # A new source of the graph replaces the old one, with the keys that went with it.
+        data["graph"] = {"leaders": graph.get("leaders", [])}
+    node: Any = data
+    for depth, part in enumerate(parts):
+        if isinstance(node, list) and len(node) == 1 and not part.isdecimal():
+            node = node[0]  # `attack.start` for the only attack
+        place = _place(node, part, key, ".".join(parts[:depth]))
+        if depth < len(path):
+            if isinstance(node, dict):
+                node.setdefault(part, [] if node is data and part in _LISTS else {})
+            node = node[place]
+        elif value is not None:
+            node[place] = plain(value)
+        elif isinstance(node, list) or place in node:
+            del node[place]
+
+
+def _place(node: Any, part: str, key: str, parent: str) -> Any:
+    if isinstance(node, dict):
+        return part
+    if not isinstance(node, list):
+        raise ScenarioError(f"cannot set {key}: {parent} is a value, not a table")
+    if not (part.isdecimal() and int(part) < len(node)):
+        raise ScenarioError(f"cannot set {key}: {parent} has {len(node)} entries, numbered from 0")
+    return int(part)

@@ -1,0 +1,64 @@
+"""A scenario as files that run again alone: graph and gains written out, other files copied."""
+
+import re
+from pathlib import PureWindowsPath
+from typing import Any
+
+import tomli_w
+
+from coordinator.scenario.overrides import graph_table
+from coordinator.scenario.scenario import Scenario
+
+_LIST_OF_SCALARS = re.compile(r"\[\n((?: +[^\[\]{}\n]+,\n)+) *\]")
+
+
+def resolved_files(scenario: Scenario) -> dict[str, bytes]:
+    """The content of each file by its relative path, with `scenario.toml` last."""
+    data = scenario.settings.model_dump(exclude_none=True)
+    data["graph"] = graph_table(scenario.graph) | {"leaders": data["graph"]["leaders"]}
+    data["control"] |= {"c": scenario.loop.c, "K": scenario.loop.K.tolist()}
+    files: dict[str, bytes] = {}
+
+    def copy(name: str, content: bytes) -> str:
+        stem = re.sub(r"[^\w.-]", "_", PureWindowsPath(name).name)
+        paths = (f"files/{'_' * clashes}{stem}" for clashes in range(len(files) + 1))
+        path = next(path for path in paths if files.get(path, content) == content)
+        files[path] = content
+        return path
+
+    signals = [entry["signal"] for entry in (*data["attack"], *data["command"])]
+    for table in (data["defence"], *signals):
+        if table["kind"] == "csv":
+            table.pop("encoding", None)
+            table["file"] = copy(table["file"], _csv(*scenario.resources.series[table["file"]]))
+        elif ":" in table["kind"]:
+            name, _, chosen = table["kind"].rpartition(":")
+            table["kind"] = f"{copy(name, scenario.resources.code[name])}:{chosen}"
+    for entry in (*data["attack"], *data["command"], *data["fault"]):
+        if "period" not in entry:
+            del entry["duty"]
+    text = tomli_w.dumps(_without_empty(data))
+    text = _LIST_OF_SCALARS.sub(_on_one_line, text)
+    return files | {"scenario.toml": text.encode()}
+
+
+def _on_one_line(match: re.Match[str]) -> str:
+    return "[" + ", ".join(line.strip()[:-1] for line in match[1].split("\n")[:-1]) + "]"
+
+
+def _without_empty(table: dict[str, Any]) -> dict[str, Any]:
+    """Leaves out empty tables and lists, which are the defaults; a graph needs its `edges`."""
+    pruned = {
+        key: _without_empty(value) if isinstance(value, dict) and key != "params" else value
+        for key, value in table.items()
+    }
+    return {key: value for key, value in pruned.items() if value not in ({}, []) or key == "edges"}
+
+
+def _csv(times: Any, values: Any) -> bytes:
+    header = ",".join(["t", *(f"value_{i}" for i in range(values.shape[1]))])
+    rows = (
+        ",".join(map(repr, (t, *row)))
+        for t, row in zip(times.tolist(), values.tolist(), strict=True)
+    )
+    return "\n".join((header, *rows, "")).encode()

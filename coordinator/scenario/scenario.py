@@ -1,0 +1,126 @@
+"""A scenario with everything resolved: its graph, its gains and what each agent is told."""
+
+import math
+from collections.abc import Mapping
+from copy import deepcopy
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from agents.config import AgentConfig
+from coordinator.design.defences import design_defence
+from coordinator.design.loop import design_loop
+from coordinator.errors import ScenarioError
+from coordinator.graph import AgentId
+from coordinator.scenario.agents import Population
+from coordinator.scenario.injections import Injections
+from coordinator.scenario.overrides import assign, plain
+from coordinator.scenario.reading import about, read_toml, validate
+from coordinator.scenario.resources import Resources
+
+
+class Scenario:
+    """A checked scenario. It does not change; `replace` makes another.
+
+    `settings` holds the keys, `graph` the digraph, `loop` the model and the gains, and `steps`
+    the number of rows in a full run: row k is time k·dt.
+    """
+
+    def __init__(
+        self, data: Mapping[str, Any], source: str = "scenario", resources: Resources | None = None
+    ) -> None:
+        self.source = source
+        self.resources = resources or Resources(Path.cwd())
+        with about(source):
+            self._data = plain(data)
+            self.settings = settings = validate(self._data)
+            self.steps = math.floor(settings.duration / settings.dt + 1e-6) + 1
+            with about("graph"):
+                self.graph = self.resources.graph(settings.graph)
+            self.loop = design_loop(settings, self.graph)
+            self.population = Population(settings, self.graph, self.loop, self.steps)
+            self.injections = Injections(settings, self.population, self.resources)
+            self.defence = {"kind": settings.defence.kind}
+            if ":" in settings.defence.kind:
+                with about("defence.kind"):
+                    kind, params = settings.defence.kind, settings.defence.params
+                    self.defence = self.resources.plugin(kind, params)
+
+    @classmethod
+    def read(cls, path: Path, changes: Mapping[str, Any] | None = None) -> "Scenario":
+        """The scenario in a TOML file, with some dotted keys changed."""
+        resources = Resources(path.resolve().parent)
+        return cls.changed(read_toml(path), changes or {}, str(path), resources)
+
+    @classmethod
+    def changed(
+        cls,
+        data: Mapping[str, Any],
+        changes: Mapping[str, Any],
+        source: str = "scenario",
+        resources: Resources | None = None,
+    ) -> "Scenario":
+        """The scenario of a table, with some dotted keys changed."""
+        with about(source):
+            table = plain(data)
+            for key, value in changes.items():
+                assign(table, key, value)
+        return cls(table, source, resources)
+
+    def replace(self, changes: Mapping[str, Any]) -> "Scenario":
+        """Another scenario with some dotted keys changed. Gains left open are designed again."""
+        return Scenario.changed(self._data, changes, self.source, self.resources)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}: {len(self.agents)} agents, {self.settings.defence.kind}>"
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """The keys as they were given."""
+        return deepcopy(self._data)
+
+    @property
+    def name(self) -> str:
+        """The file's name without its suffix."""
+        return Path(self.source).stem
+
+    @property
+    def agents(self) -> tuple[AgentId, ...]:
+        """The agents' ids, in natural order."""
+        return self.graph.agents
+
+    @cached_property
+    def configs(self) -> list[AgentConfig]:
+        """What each agent is told. The defence's settings are designed on first use."""
+        with about(self.source):
+            designed = design_defence(self.population.brief)
+            return self.population.configs(self.defence, designed, self.injections.commands)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is allowed but probably not meant."""
+        found = [f"graph: {note}" for note in self.graph.notes] + self.injections.warnings
+        if self.loop.decay_rate <= 0:
+            found.append(
+                f"control: these gains do not synchronise the agents (c = {self.loop.c:g}; "
+                f"with the Riccati K, c ≥ {self.loop.gain_bound:.4g} does)"
+            )
+        return found
+
+    def require_runnable(self) -> None:
+        """Refuses what `analyze` may describe but no run can make sense of."""
+        graph, loop = self.graph, self.loop
+        if not graph.roots:
+            groups = graph.source_groups()
+            first, second = (graph.agents[group[0]] for group in groups[:2])
+            raise ScenarioError(
+                f"{self.source}: graph: it has no spanning tree: no agent reaches both {first} and "
+                f"{second} ({len(groups)} groups hear nobody outside themselves)"
+            )
+        if loop.decay_rate > 0 and (radius := loop.radius()) >= 1:
+            shorter = loop.stable_dt()
+            raise ScenarioError(
+                f"{self.source}: dt: {loop.dt:g} is too long for the gains: the sampled loop is "
+                f"unstable (spectral radius {radius:.6g}); lower control.c"
+                + (f", or use dt = {shorter:g}" if shorter else " or dt")
+            )

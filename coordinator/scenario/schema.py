@@ -1,0 +1,201 @@
+"""The keys of a scenario file. `docs/scenarios.md` describes each."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from agents.defences import BUILT_IN
+from coordinator import limits
+from coordinator.scenario.schedule import PLUGIN, Attack, Command, Fault
+from coordinator.scenario.values import (
+    Edge,
+    Id,
+    Matrix,
+    NotNegative,
+    Positive,
+    Scale,
+    Table,
+    Vector,
+    suggestion,
+)
+
+FILE_KEYS = ("format", "directed", "transpose", "weight", "names", "variable", "encoding")
+GENERATOR_KEYS = ("size", "directed", "offsets", "rows", "columns", "probability", "r", "seed")
+GRAPH_SOURCES = {"edges": ("agents", "directed"), "file": FILE_KEYS, "kind": GENERATOR_KEYS}
+
+Share = Annotated[float, Field(ge=0, lt=1)]
+
+
+class Dynamics(Table):
+    """ẋ = Ax + Bu. Each true plant's entries are off by up to the share `mismatch`."""
+
+    A: Matrix
+    B: Matrix
+    mismatch: Share = 0.0
+
+
+class Exosystem(Table):
+    """ζ̇ = Sζ with output Rζ: what the outputs of heterogeneous agents synchronise to."""
+
+    S: Matrix
+    R: Matrix
+
+
+class Plant(Dynamics):
+    """The dynamics of some heterogeneous agents, with output y = Cx."""
+
+    agents: list[Id] = Field(min_length=1)
+    C: Matrix
+    Q: Scale = 1.0
+    R: Scale = 1.0
+
+
+class Control(Table):
+    """u = cK Σ a_ij (x_j − x_i). K is given, or comes from the Riccati equation with Q and R."""
+
+    c: Positive | None = None
+    K: Matrix | None = None
+    Q: Scale = 1.0
+    R: Scale = 1.0
+
+
+class GraphTable(Table):
+    """The digraph: listed `edges`, a `file`, or a generator's `kind`."""
+
+    edges: list[Edge] | None = Field(None, max_length=limits.LINKS)
+    agents: list[Id] | None = None
+    leaders: list[Id] = []
+    directed: bool | None = None
+    file: str | None = None
+    format: str | None = None
+    transpose: bool | None = None
+    weight: str | bool | None = None
+    names: str | None = None
+    variable: str | None = None
+    encoding: str | None = None
+    kind: str | None = None
+    size: int | None = None
+    offsets: list[int] | None = None
+    rows: int | None = None
+    columns: int | None = None
+    probability: float | None = None
+    r: int | None = None
+    seed: Annotated[int, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        given = {key for key, value in self if value is not None} - {"leaders"}
+        sources = [key for key in GRAPH_SOURCES if key in given]
+        if len(sources) != 1:
+            raise ValueError("give exactly one of edges, file and kind")
+        if stray := given - {sources[0], *GRAPH_SOURCES[sources[0]]}:
+            raise ValueError(f"the key {min(stray)!r} does not go with {sources[0]!r}")
+        return self
+
+
+class Initial(Table):
+    """Given `states`; for the other agents, uniform within `box` of `centre`."""
+
+    box: NotNegative = 1.0
+    centre: Vector | None = None
+    states: dict[str, Vector] = {}
+    exosystem: dict[str, Vector] = {}
+
+
+class Formation(Table):
+    """Agents synchronise x_i − h_i, for these offsets h_i."""
+
+    offsets: dict[str, Vector] = {}
+
+
+class Noise(Table):
+    """`link`: a deviation or a covariance per sample. `process`: a deviation per √second."""
+
+    link: Scale = 0.0
+    process: NotNegative = 0.0
+
+
+class DefenceTable(Table):
+    """The defence. Every kind accepts every key, and reads its own."""
+
+    kind: str = "guarded"
+    window: Positive | None = None
+    initial_spread: Positive | None = None
+    params: dict[str, Any] = {}
+    false_alarm: Annotated[float, Field(ge=1e-12, lt=1)] = 1e-3
+    model_tolerance: Share = 0.0
+    vote: bool = True
+    arm_after: NotNegative | None = None
+    kappa: Positive = 5.0
+    delta: Positive = 1.0
+    trust_scale: Positive = 1.0
+    trust_rule: Literal["median", "printed"] = "median"
+    F: Annotated[int, Field(ge=0, le=limits.AGENTS)] = 1
+    trim: Literal["input", "frame"] = "input"
+
+    @field_validator("kind")
+    @classmethod
+    def _known(cls, kind: str) -> str:
+        if kind not in BUILT_IN and not re.match(PLUGIN, kind):
+            raise ValueError(
+                f'unknown defence {kind!r}; {suggestion(kind, BUILT_IN)} (or "file.py:Class")'
+            )
+        return kind
+
+
+class Runtime(Table):
+    """How the processes run."""
+
+    realtime: bool = False
+    speed: Positive | None = None
+    stale_after: NotNegative | None = None
+    timeout: Annotated[float, Field(ge=1)] = 5.0
+    host_timeout: Annotated[float, Field(ge=1)] = 15.0
+    survive: bool = False
+    placement: dict[str, list[Id]] = {}
+
+
+class MetricsTable(Table):
+    """How the summary is measured."""
+
+    tail: Positive | None = None
+    tolerance: Positive | None = None
+    reference: bool = True
+
+
+class Settings(Table):
+    """A trustsync scenario."""
+
+    description: str = ""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    duration: Positive = 60.0
+    dt: Positive = 0.01
+    dynamics: Dynamics | None = None
+    exosystem: Exosystem | None = None
+    plant: list[Plant] = []
+    control: Control = Control()
+    graph: GraphTable
+    initial: Initial = Initial()
+    formation: Formation = Formation()
+    noise: Noise = Noise()
+    defence: DefenceTable = DefenceTable()
+    attack: list[Attack] = []
+    command: list[Command] = []
+    fault: list[Fault] = []
+    runtime: Runtime = Runtime()
+    metrics: MetricsTable = MetricsTable()
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        given = (self.dynamics is not None, self.exosystem is not None, bool(self.plant))
+        if given not in ((True, False, False), (False, True, True)):
+            raise ValueError("give either [dynamics], or [exosystem] and [[plant]] tables")
+        if self.duration < self.dt:
+            raise ValueError(f"duration ({self.duration:g}) is shorter than dt ({self.dt:g})")
+        if self.duration / self.dt > limits.STEPS:
+            raise ValueError(
+                f"duration / dt is {self.duration / self.dt:.3g} steps, "
+                f"over the limit of {limits.STEPS:,}"
+            )
+        return self

@@ -1,0 +1,123 @@
+"""The kinds of value in a scenario, each checked with a message in the user's terms."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
+
+from coordinator import limits
+from coordinator.graph import AgentId, agent_id
+
+_NUMBER = {"type": "number"}
+_VECTOR = {"type": "array", "items": _NUMBER, "minItems": 1}
+_MATRIX = {"type": "array", "items": _VECTOR, "minItems": 1}
+_ID = {"type": ["integer", "string"]}
+
+
+def suggestion(word: object, choices: Iterable[object]) -> str:
+    """The likeliest of the choices as a question, or else a list of them."""
+    names = [str(choice) for choice in choices]
+    folded = {name.casefold(): name for name in names}
+    if close := difflib.get_close_matches(str(word).casefold(), folded, n=1):
+        return f"did you mean {folded[close[0]]!r}?"
+    return "choose from " + ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
+
+
+class Table(BaseModel):
+    """A TOML table that takes only its own keys."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}; {suggestion(key, cls.model_fields)}")
+        return data
+
+
+def _number(value: Any, finite: bool = True) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"expected a number, got {value!r:.60}")
+    if isinstance(value, int) and abs(value) > 1e300:
+        raise ValueError("a number is too large")
+    if finite and not math.isfinite(value):
+        raise ValueError(f"expected a finite number, got {value}")
+    return float(value)
+
+
+def _vector(value: Any, finite: bool = True) -> list[float]:
+    entries = value if isinstance(value, list) else [value]
+    if not entries:
+        raise ValueError("expected numbers, got an empty list")
+    if len(entries) > limits.STATE_DIMENSION:
+        raise ValueError(
+            f"{len(entries)} components are over the limit of {limits.STATE_DIMENSION}"
+        )
+    return [_number(entry, finite) for entry in entries]
+
+
+def _matrix(value: Any) -> list[list[float]]:
+    if not isinstance(value, list):
+        return [[_number(value)]]
+    if not value or not all(isinstance(row, list) for row in value):
+        raise ValueError("expected a matrix: a list of rows such as [[1, 0]] or [[1], [0]]")
+    if len(value) > limits.STATE_DIMENSION:
+        raise ValueError(f"{len(value)} rows are over the limit of {limits.STATE_DIMENSION}")
+    rows = [_vector(row) for row in value]
+    if len(lengths := sorted({len(row) for row in rows})) > 1:
+        raise ValueError(f"the rows differ in length, from {lengths[0]} to {lengths[-1]} columns")
+    return rows
+
+
+def _components(value: Any) -> float | list[float]:
+    return _vector(value, finite=False) if isinstance(value, list) else _number(value, False)
+
+
+def _scale(value: Any) -> float | list[list[float]]:
+    if isinstance(value, list):
+        return _matrix(value)
+    if not 0 <= _number(value) <= 1e100:
+        raise ValueError(f"must be from 0 to 1e100, got {value}")
+    return float(value)
+
+
+def _pair(value: Any) -> list[AgentId]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError(f"expected [sender, receiver], got {value!r:.60}")
+    return [agent_id(end) for end in value]
+
+
+def _edge(value: Any) -> list[Any]:
+    if not isinstance(value, list) or len(value) not in (2, 3):
+        raise ValueError(f"expected [sender, receiver] and an optional weight, got {value!r:.60}")
+    return [*_pair(value[:2]), *map(_number, value[2:])]
+
+
+def _schema(*forms: dict[str, Any]) -> WithJsonSchema:
+    return WithJsonSchema(forms[0] if len(forms) == 1 else {"anyOf": list(forms)})
+
+
+Id = Annotated[Any, PlainValidator(agent_id), _schema(_ID)]
+Pair = Annotated[
+    Any,
+    PlainValidator(_pair),
+    _schema({"type": "array", "items": _ID, "minItems": 2, "maxItems": 2}),
+]
+Edge = Annotated[
+    Any,
+    PlainValidator(_edge),
+    _schema({"type": "array", "prefixItems": [_ID, _ID, _NUMBER], "minItems": 2, "maxItems": 3}),
+]
+Vector = Annotated[Any, PlainValidator(lambda value: _vector(value)), _schema(_VECTOR, _NUMBER)]
+Matrix = Annotated[Any, PlainValidator(_matrix), _schema(_MATRIX, _NUMBER)]
+Components = Annotated[Any, PlainValidator(_components), _schema(_NUMBER, _VECTOR)]
+"""A number for every component or a list with one each. An attacker may send NaN and infinity."""
+Scale = Annotated[Any, PlainValidator(_scale), _schema(_NUMBER, _MATRIX)]
+"""A number that is not negative, or a symmetric matrix."""
+Positive = Annotated[float, Field(gt=0, le=1e100)]
+NotNegative = Annotated[float, Field(ge=0, le=1e100)]
+Probability = Annotated[float, Field(ge=0, le=1)]

@@ -1,0 +1,1 @@
+"""Telemetry: blocks of steps, the run folder, events and metrics."""

@@ -1,0 +1,63 @@
+"""The events that each block of telemetry holds."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry import watch
+from coordinator.telemetry.block import Block
+from detection.arrays import Array
+
+Event = dict[str, Any]
+
+
+class EventFinder:
+    """Follows a run block by block."""
+
+    def __init__(self, detectors: tuple[str, str]) -> None:
+        self._detectors = detectors
+        self._latches = {name: watch.Latch() for name in (*detectors, "cut", "stale", "overflow")}
+
+    def find(self, scenario: Scenario, block: Block) -> list[Event]:
+        """The block's events in the order of their steps."""
+        events = [*self._scheduled(scenario, block), *self._observed(scenario, block)]
+        return sorted(events, key=lambda event: event["step"])
+
+    def _scheduled(self, scenario: Scenario, block: Block) -> Iterator[Event]:
+        injections = scenario.injections
+        spans = [(each.name, each.start, each.stop) for each in injections.all]
+        commands = [spec for specs in injections.commands.values() for spec in specs]
+        spans += [(s["name"], s["timing"]["start"], s["timing"]["stop"]) for s in commands]
+        for name, *ends in spans:
+            for step, what in zip(ends, ("started", "stopped"), strict=True):
+                if block.start <= step < block.stop:
+                    yield {"step": step, "type": f"{name.partition('.')[0]}_{what}", "name": name}
+
+    def _observed(self, scenario: Scenario, block: Block) -> Iterator[Event]:
+        ids, links = scenario.agents, scenario.graph.links
+        for i, detector in enumerate(self._detectors):
+            alarm = block.agent("alarm")[:, :, i]
+            for row, event in self._changes(
+                block, detector, alarm > 0, alarm == 0, "alarm", "alarm_cleared"
+            ):
+                yield event | {"agent": ids[row], "detector": detector}
+        blown = watch.overflowed(block)
+        for row, event in self._changes(
+            block, "overflow", blown, np.zeros_like(blown), "overflow", ""
+        ):
+            yield event | {"agent": ids[row]}
+        live, listening = block.link("age") >= 0, block.up[[link[1] for link in links]]
+        for row, event in (
+            *self._changes(block, "cut", *watch.cut_levels(block), "link_cut", "link_restored"),
+            *self._changes(block, "stale", listening & ~live, live, "link_stale", "link_live"),
+        ):
+            yield event | {"link": [ids[links[row][0]], ids[links[row][1]]]}
+
+    def _changes(
+        self, block: Block, latch: str, on: Array, off: Array, *names: str
+    ) -> Iterator[tuple[int, Event]]:
+        for name, changed in zip(names, self._latches[latch].follow(on, off), strict=True):
+            for row, t in np.argwhere(changed).tolist():
+                yield row, {"step": block.start + t, "type": name}

@@ -1,0 +1,213 @@
+"""The journal: everything that a run writes to its folder as it goes."""
+
+import json
+import os
+import platform
+import queue
+import time
+from concurrent.futures import Future
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.config import NEVER
+from agents.defences import defence_class
+from agents.plugins import Allowed
+from coordinator.errors import ScenarioError
+from coordinator.observer import Observer
+from coordinator.scenario.amending import amend, time_of
+from coordinator.scenario.injections import Injection
+from coordinator.scenario.saving import resolved_files
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry import watch
+from coordinator.telemetry.block import Block
+from coordinator.telemetry.events import Event, EventFinder
+from coordinator.telemetry.folder import FORMAT, MANIFEST, jsonable, write_json, write_whole
+from coordinator.telemetry.metrics import thresholds
+from coordinator.telemetry.tables import PartWriter
+from coordinator.versions import library_versions
+
+_PART_SECONDS = 0.5
+_PART_VALUES = 2_000_000
+_RESERVE_BYTES = 64 * 1024
+
+
+class Journal:
+    """`scenario` is the current one, live injections included. `step` steps have been accepted.
+
+    Any thread may `request` an injection; the loop that drives the run takes them up.
+    """
+
+    def __init__(
+        self, scenario: Scenario, folder: Path, mode: str, allowed: Allowed, observer: Observer
+    ) -> None:
+        self.scenario, self.folder, self.observer = scenario, folder, observer
+        self.step = 0
+        self.diverged = self.interrupted = self.closed = False
+        self.network: dict[str, Any] = {}
+        self._requests: queue.SimpleQueue[tuple[Any, Future[Event]]] = queue.SimpleQueue()
+        self._stamps: dict[str, tuple[str, int]] = {}
+        self._pending: list[Block] = []
+        self._began = self._written_at = time.monotonic()
+        self._written = 0
+        detectors = defence_class(scenario.defence, allowed).detectors
+        self._finder = EventFinder(detectors)
+        self.manifest = _manifest(scenario, mode, detectors)
+
+    def open(self) -> None:
+        """Lays out the folder."""
+        write_json(self.folder / MANIFEST, self.manifest)
+        # Room that is given up at the end, so that the manifest can still say the disk was full.
+        spare = _RESERVE_BYTES + (self.folder / MANIFEST).stat().st_size
+        self._save_scenario()
+        self._parts = PartWriter(self.folder, self.scenario.graph, self.scenario.settings.dt)
+        (self.folder / ".reserve").write_bytes(os.urandom(spare))
+        self.log("run_started", mode=self.manifest["mode"])
+
+    @property
+    def over(self) -> bool:
+        """Whether the run should end now."""
+        return self.diverged or self.interrupted or self.step >= self.scenario.steps
+
+    def log(self, kind: str, step: int | None = None, **fields: Any) -> Event:
+        """Records an event, at the latest accepted step unless told otherwise."""
+        return self._append(
+            [{"step": self.step if step is None else step, "type": kind, **fields}]
+        )[0]
+
+    def accept(self, block: Block) -> None:
+        """Takes the next steps. The run ends at the first step in which a state overflows."""
+        fatal = watch.overflowed(block)[watch.fatal_agents(self.scenario)].any(axis=0)
+        if fatal.any():
+            block, self.diverged = block.head(int(np.argmax(fatal)) + 1), True
+        self._pending.append(block)
+        self.step = block.stop
+        self._append(self._finder.find(self.scenario, block))
+        self.observer.block(block)
+        self.observer.progress("running", self.step, self.scenario.steps)
+        self.flush_if_due()
+
+    def flush_if_due(self) -> None:
+        """Writes a part, if the last one is old enough or enough has gathered."""
+        size = sum(block.agents.size + block.links.size for block in self._pending)
+        if time.monotonic() - self._written_at > _PART_SECONDS or size > _PART_VALUES:
+            self._flush()
+
+    def request(self, request: Any) -> Future[Event]:
+        """Asks for a live injection. The future gives its event, or raises `ScenarioError`."""
+        future: Future[Event] = Future()
+        self._requests.put((request, future))
+        if self.closed:
+            self._refuse_requests()
+        return future
+
+    def take_requests(self, step: int) -> list[Injection]:
+        """Writes the waiting requests into the scenario, to act from `step`, and returns them."""
+        changed = []
+        while not self._requests.empty():
+            request, future = self._requests.get()
+            try:
+                self.scenario, injection = amend(self.scenario, request, step)
+            except ScenarioError as error:
+                future.set_exception(error)
+                continue
+            self._save_scenario()
+            action = "stop" if "stop" in request else "start"
+            acts = injection.stop if action == "stop" else injection.start
+            self._stamps[injection.name] = action, acts
+            future.set_result(self.log("injected", acts, name=injection.name, action=action))
+            changed.append(injection)
+        return changed
+
+    def confirm(self, name: str, step: int) -> None:
+        """Takes an agent's word that it got a live injection at `step`.
+
+        In real time that can be too late; then the log and the scenario say when it really acted.
+        """
+        action, planned = self._stamps.get(name, ("", NEVER))
+        if step > planned:
+            self._stamps[name] = action, step
+            with suppress(ScenarioError):
+                self.scenario = self.scenario.replace(
+                    {f"{name}.{action}": time_of(self.scenario, step)}
+                )
+                self._save_scenario()
+            self.log("injected", step, name=name, action=action, late=True)
+
+    def close(self, error: str | None) -> None:
+        """Writes what is left, and how the run ended."""
+        self.closed = True
+        self._refuse_requests()
+        (self.folder / ".reserve").unlink(missing_ok=True)
+        complete = self.step >= self.scenario.steps
+        status = "diverged" if self.diverged else "finished" if complete else "interrupted"
+        self.manifest |= {"status": "failed" if error else status, "error": error}
+        try:
+            self._flush()
+            write_json(self.folder / "network.json", self.network)
+            self.log("run_ended", status=self.manifest["status"], error=error)
+        except OSError as failure:
+            self.manifest |= {
+                "status": "failed",
+                "error": error or storage_error(self.folder, failure),
+            }
+        self.manifest["wall_seconds"] = round(time.monotonic() - self._began, 3)
+        with suppress(OSError):
+            write_json(self.folder / MANIFEST, self.manifest)
+
+    def _refuse_requests(self) -> None:
+        with suppress(queue.Empty):
+            while True:
+                self._requests.get_nowait()[1].set_exception(ScenarioError("the run has ended"))
+
+    def _flush(self) -> None:
+        if self._pending:
+            blocks, self._pending = self._pending, []
+            if blocks[0].start == self._written:  # after a failed write, nothing may follow the gap
+                self._parts.write(blocks)
+                self._written = blocks[-1].stop
+            self._written_at = time.monotonic()
+
+    def _append(self, events: list[Event]) -> list[Event]:
+        if not events:
+            return events
+        events = [jsonable({"t": time_of(self.scenario, e["step"])} | e) for e in events]
+        with (self.folder / "events.jsonl").open("a", encoding="utf-8") as log:
+            log.writelines(json.dumps(event) + "\n" for event in events)
+        self.observer.events(events)
+        return events
+
+    def _save_scenario(self) -> None:
+        for name, content in resolved_files(self.scenario).items():
+            (self.folder / name).parent.mkdir(exist_ok=True)
+            write_whole(self.folder / name, content)
+
+
+def storage_error(folder: Path, error: OSError) -> str:
+    """What to say when the folder cannot be written."""
+    cause = os.strerror(error.errno) if error.errno else str(error)
+    return f"cannot write to {folder}: {cause}; what was written before is kept"
+
+
+def _manifest(scenario: Scenario, mode: str, detectors: tuple[str, str]) -> dict[str, Any]:
+    ids = scenario.agents
+    return {
+        "format": FORMAT,
+        "name": scenario.name,
+        "status": "running",
+        "error": None,
+        "mode": mode,
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "process": {"machine": platform.node(), "pid": os.getpid()},
+        "versions": library_versions(),
+        "dt": scenario.settings.dt,
+        "steps": scenario.steps,
+        "agents": ids,
+        "links": [[ids[s], ids[r], weight] for s, r, weight in scenario.graph.links],
+        "columns": scenario.population.columns,
+        "detectors": detectors,
+        "thresholds": thresholds(scenario),
+    }

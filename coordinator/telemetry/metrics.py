@@ -1,0 +1,160 @@
+"""The figures of merit of a run, taken block by block, for one seed or a batch."""
+
+import networkx as nx
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry import watch
+from coordinator.telemetry.block import Block
+from detection.arrays import Array, Shape
+
+_TAIL_SECONDS = 10.0
+_NOT_YET = np.iinfo(np.int64).max
+
+
+class Metrics:
+    """Feed it the blocks of `steps` steps, each with the same steps of the attack-free twin.
+
+    It uses ground truth, so it belongs to the coordinator and to no agent.
+    """
+
+    def __init__(self, scenario: Scenario, steps: int, batch: Shape = ()) -> None:
+        settings, graph = scenario.settings, scenario.graph
+        self._dt, self._steps, self._batch = settings.dt, steps, batch
+        tail = settings.metrics.tail or min(_TAIL_SECONDS, (steps - 1) * self._dt / 2)
+        self.tail_start = max(steps - max(round(tail / self._dt), 1), 0)
+        self.intact = watch.intact_agents(scenario, steps)
+        self._fatal = watch.fatal_agents(scenario)
+        self._tolerance = settings.metrics.tolerance
+        self._noise = float(np.sqrt(scenario.population.link_covariance.diagonal().max()))
+        self._thresholds = thresholds(scenario).reshape(-1, 1, 2, *(1 for _ in batch))
+        self._exposure(scenario)
+        agents, links = (len(graph.agents), *batch), (len(graph.links), *batch)
+        self._alarms, self._cuts = watch.Latch(), watch.Latch()
+        self.first_alarm = np.full(agents, _NOT_YET)  # the first onset at all
+        self.first_response = np.full(agents, _NOT_YET)  # the first once the attack can be felt
+        self.first_cut = np.full(links, _NOT_YET)
+        self.rightly_cut, self.wrongly_cut = np.zeros((2, *links), dtype=bool)
+        self.overflow = np.full(agents, _NOT_YET)
+        self._false_alarms = np.zeros(batch, dtype=int)
+        self._unsettled = np.full(batch, -1)
+        self._sums = {name: np.zeros((2, *batch)) for name in ("spread", "error")}
+        self._scores = {name: np.full(batch, np.nan) for name in ("score", "null_score")}
+
+    def _exposure(self, scenario: Scenario) -> None:
+        """From which step each link carries an attack, and each agent can feel one."""
+        graph = scenario.graph
+        senders = np.array([link[0] for link in graph.links], dtype=int)
+        self._tainted = np.full(len(graph.links), _NOT_YET)
+        self._exposed = np.full(len(graph.agents), _NOT_YET)
+        for attack in (a for a in scenario.injections.attacks if a.start < self._steps):
+            hit = np.isin(senders, attack.agents)
+            hit[attack.links] = True
+            self._tainted[hit] = np.minimum(self._tainted[hit], attack.start)
+            entries = attack.agents + [graph.links[link][1] for link in attack.links]
+            reached = [agent for layer in nx.bfs_layers(graph.digraph, entries) for agent in layer]
+            self._exposed[reached] = np.minimum(self._exposed[reached], attack.start)
+        self.attack_start = int(self._exposed.min()) if (self._exposed < _NOT_YET).any() else None
+
+    def push(self, block: Block, twin: Block | None = None) -> None:
+        """Takes the next block."""
+        trailing = tuple(1 for _ in self._batch)
+        steps = np.arange(block.start, block.stop).reshape(-1, *trailing)
+        with np.errstate(all="ignore"):
+            self.overflow = _first(self.overflow, watch.overflowed(block), steps)
+            self._push_distances(block, twin, steps)
+            self._push_scores(block, twin)
+        raised, _ = self._alarms.follow(*watch.alarm_levels(block))
+        if raised.any():
+            due = steps >= self._exposed.reshape(-1, 1, *trailing)
+            self.first_alarm = _first(self.first_alarm, raised, steps)
+            self.first_response = _first(self.first_response, raised & due, steps)
+            self._false_alarms += (raised & ~due).sum(axis=(0, 1))
+        cut, _ = self._cuts.follow(*watch.cut_levels(block))
+        if cut.any():
+            due = steps >= self._tainted.reshape(-1, 1, *trailing)
+            self.first_cut = _first(self.first_cut, cut, steps)
+            self.rightly_cut |= (cut & due).any(axis=1)
+            self.wrongly_cut |= (cut & ~due).any(axis=1)
+
+    @property
+    def cut_now(self) -> Array:
+        """Marks (E, ...) the links that are cut after the latest block."""
+        return np.zeros_like(self.rightly_cut) if self._cuts.state is None else self._cuts.state
+
+    def seconds(self, steps: Array) -> Array:
+        """Steps as times, with NaN for what never happened."""
+        return np.where(steps == _NOT_YET, np.nan, np.round(steps * self._dt, 12))
+
+    def figures(self) -> dict[str, Array]:
+        """The results, each of the batch's shape. NaN stands for "never" or "does not apply"."""
+        diverged = (self.overflow[self._fatal] < _NOT_YET).any(axis=0)
+        with np.errstate(all="ignore"):
+            means = {k: np.where(diverged, np.inf, v[0] / v[1]) for k, v in self._sums.items()}
+        settled = ~diverged & (self._unsettled < self._steps - 1)
+        delay = self.first_response.min(axis=0)
+        delay = np.where(delay == _NOT_YET, delay, delay - (self.attack_start or 0))
+        return means | {
+            "settling_time": self.seconds(np.where(settled, self._unsettled + 1, _NOT_YET)),
+            "detection_delay": self.seconds(delay),
+            "false_alarms": self._false_alarms,
+            "links_rightly_cut": self.rightly_cut.sum(axis=0),
+            "links_wrongly_cut": self.wrongly_cut.sum(axis=0),
+            "diverged": diverged,
+            **self._scores,
+        }
+
+    def _push_distances(self, block: Block, twin: Block | None, steps: Array) -> None:
+        outputs = block.agent("output")[self.intact]
+        if not len(outputs):
+            return
+        gap = np.fmax.reduce(np.fmax.reduce(outputs) - np.fmin.reduce(outputs), axis=1)
+        if block.start == 0 and self._tolerance is None:
+            self._tolerance = np.fmax(0.05 * gap[0], 1.5 * self._noise + 1e-9)
+        late = np.where(gap > self._tolerance, steps, -1).max(axis=0)
+        self._unsettled = np.maximum(self._unsettled, late)
+        tail = slice(max(self.tail_start - block.start, 0), None)
+        if block.stop <= self.tail_start:
+            return
+        values = {"spread": _diameter(outputs[:, tail])}
+        if twin is not None or self.attack_start is None:
+            without = outputs if twin is None else twin.agent("output")[self.intact]
+            values["error"] = _farthest(outputs[:, tail] - without[:, tail])
+        for name, value in values.items():
+            self._sums[name] += np.nansum(value, axis=0), (~np.isnan(value)).sum(axis=0)
+
+    def _push_scores(self, block: Block, twin: Block | None) -> None:
+        """The peak of divergence over threshold from the attack's start, with it and without."""
+        if self.attack_start is None or block.stop <= self.attack_start:
+            return
+        since = slice(max(self.attack_start - block.start, 0), None)
+        for name, source in (("score", block), ("null_score", twin)):
+            if source is not None:
+                peaks = np.fmax.reduce(source.agent("divergence")[:, since], axis=1, keepdims=True)
+                peak = np.fmax.reduce(peaks / self._thresholds, axis=(0, 1, 2))
+                self._scores[name] = np.fmax(self._scores[name], peak)
+
+
+def thresholds(scenario: Scenario) -> Array:
+    """Each agent's two alarm thresholds (N, 2); 1 where the defence states none."""
+    return np.array([c.view.settings.get("thresholds", (1.0, 1.0)) for c in scenario.configs])
+
+
+def _first(known: Array, happened: Array, steps: Array) -> Array:
+    if not happened.any():
+        return known
+    return np.asarray(np.minimum(known, np.where(happened, steps, _NOT_YET).min(axis=1)))
+
+
+def _farthest(differences: Array) -> Array:
+    """The largest norm over the agents of (N, T, p, ...), passing over those that are down."""
+    return np.asarray(np.sqrt(np.fmax.reduce((differences**2).sum(axis=2))))
+
+
+def _diameter(outputs: Array) -> Array:
+    """The largest distance between two agents at each step (T, ...)."""
+    if len(outputs) > 64 and outputs.ndim == 3:
+        return np.array([np.fmax.reduce(pdist(points)) for points in outputs.swapaxes(0, 1)])
+    farthest = [_farthest(outputs[i:] - outputs[i]) for i in range(len(outputs))]
+    return np.asarray(np.fmax.reduce(farthest))

@@ -1,0 +1,45 @@
+"""What the agents counted on their links and clocks, as the run's network figures."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from agents.channel import COUNTS
+from coordinator.graph import Graph
+
+
+def network_figures(graph: Graph, lives: Iterable[tuple[int, dict[str, Any]]]) -> dict[str, Any]:
+    """Adds up the last counts of each life of each agent."""
+    links: list[Counter[str]] = [Counter() for _ in graph.links]
+    timing: Counter[str] = Counter()
+    for agent, counts in lives:
+        for i, total in enumerate(links[graph.in_links[agent]]):
+            total.update({name: int(counts["channel"][name][i]) for name in COUNTS})
+            _add(total, counts["wire"][i] if "wire" in counts else {})
+        _add(timing, counts.get("timing", {}))
+    figures: dict[str, Any] = {"links": [_link(total) for total in links]}
+    if steps := timing["steps"]:
+        mean = timing["late_sum"] / steps
+        figures["timing"] = {
+            "deadlines": steps,
+            "missed": timing["missed"],
+            "lateness_mean": mean,
+            "lateness_max": timing["late_max"],
+            "jitter": math.sqrt(max(timing["late_squares"] / steps - mean**2, 0.0)),
+        }
+    return figures
+
+
+def _add(total: Counter[str], counts: dict[str, Any]) -> None:
+    for name, count in counts.items():
+        total[name] = max(total[name], count) if name.endswith("_max") else total[name] + count
+
+
+def _link(total: Counter[str]) -> dict[str, Any]:
+    received = max(total["received"], total["offered"])
+    link: dict[str, Any] = {"delivered": received - total["lost"]}
+    link |= {name: total[name] for name in ("duplicated", "superseded", "malformed", "redials")}
+    if timed := total["timed"]:
+        link |= {"latency_mean": total["latency_sum"] / timed, "latency_max": total["latency_max"]}
+    return link

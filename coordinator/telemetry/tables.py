@@ -1,0 +1,133 @@
+"""Telemetry on disk: three Parquet tables, each a folder of parts that cover the same steps."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from agents.record import LINK_COLUMNS
+from coordinator.errors import ScenarioError
+from coordinator.graph import Graph
+from coordinator.telemetry.block import Block
+from detection.arrays import Array
+
+TABLES = {"truth": "truth/states", "agents": "telemetry/agents", "links": "telemetry/links"}
+_TRUTH = ("x", "output", "injected")
+
+
+def column_names(columns: dict[str, int]) -> list[tuple[str, str]]:
+    """The table and the name of each column of a block, in order."""
+    return [
+        ("truth" if name in _TRUTH else "agents", name if name == "belief" else f"{name}_{i}")
+        for name, width in columns.items()
+        for i in range(width)
+    ]
+
+
+class PartWriter:
+    """Writes blocks as parts. A part appears whole or not at all, whenever the writer is killed."""
+
+    def __init__(self, folder: Path, graph: Graph, dt: float) -> None:
+        self._folder, self._dt = folder, dt
+        numeric = all(isinstance(agent, int) for agent in graph.agents)
+        self._ids = pa.array(graph.agents if numeric else [str(agent) for agent in graph.agents])
+        senders, receivers = (np.array([link[end] for link in graph.links], int) for end in (0, 1))
+        agents = {"agent": np.arange(len(graph.agents))}
+        self._keys = {
+            "truth": agents,
+            "agents": agents,
+            "links": {"sender": senders, "receiver": receivers},
+        }
+        for table in TABLES.values():
+            (folder / table).mkdir(parents=True)
+
+    def write(self, blocks: Sequence[Block]) -> None:
+        """Writes consecutive blocks as one part, with rows by step and then by agent or link."""
+        steps = np.arange(blocks[0].start, blocks[-1].stop)
+        data: dict[str, dict[str, Any]] = {}
+        for table, keys in self._keys.items():
+            step = np.repeat(steps, len(next(iter(keys.values()))))
+            data[table] = {"step": step, "t": step * self._dt}
+            data[table] |= {
+                k: self._ids.take(_arrow(np.tile(v, len(steps)))) for k, v in keys.items()
+            }
+        agents = _by_column([block.agents for block in blocks])
+        for (table, name), values in zip(column_names(blocks[0].columns), agents, strict=True):
+            data[table][name] = values
+        data["links"] |= zip(
+            LINK_COLUMNS, _by_column([block.links for block in blocks]), strict=True
+        )
+        for table, columns in data.items():
+            folder = self._folder / TABLES[table]
+            draft = folder / ".draft"
+            try:
+                arrays = pa.Table.from_arrays([_arrow(c) for c in columns.values()], list(columns))
+                pq.write_table(arrays, draft, use_dictionary=list(self._keys[table]))
+                draft.replace(folder / f"part-{steps[0]:09d}.parquet")
+            finally:
+                draft.unlink(missing_ok=True)
+
+
+def _arrow(column: Any) -> Any:
+    """Wraps a numpy column directly, since `pa.array` would first import pandas."""
+    if not isinstance(column, np.ndarray):
+        return column
+    buffer = pa.py_buffer(np.ascontiguousarray(column))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [None, buffer])
+
+
+def _by_column(arrays: list[Array]) -> Array:
+    joined = np.concatenate([array.transpose(2, 1, 0) for array in arrays], axis=1)
+    return joined.reshape(len(joined), -1)
+
+
+def whole_parts(folder: Path) -> list[str]:
+    """The parts that all three tables have, in the order of their steps."""
+    names = [{p.name for p in (folder / table).glob("part-*.parquet")} for table in TABLES.values()]
+    return sorted(set.intersection(*names))
+
+
+def count_steps(folder: Path, agents: int) -> int:
+    """How many steps are on disk."""
+    if not (parts := whole_parts(folder)):
+        return 0
+    return _start(parts[-1]) + int(read_part(folder, "truth", parts[-1]).num_rows) // agents
+
+
+def read_part(folder: Path, table: str, part: str) -> Any:
+    """One part of one table, as a pyarrow Table."""
+    path = folder / TABLES[table] / part
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read(use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise ScenarioError(f"{path}: this telemetry file is damaged: {error}") from None
+
+
+def read_blocks(folder: Path, columns: dict[str, int], agents: int, links: int) -> Iterator[Block]:
+    """The telemetry, one part in memory at a time."""
+    expected = 0
+    for part in whole_parts(folder):
+        if _start(part) != expected:
+            raise ScenarioError(f"{folder}: the telemetry from step {expected} is missing")
+        tables = {table: read_part(folder, table, part) for table in TABLES}
+        count = tables["truth"].num_rows // agents
+        try:
+            own = _stack([tables[t][name] for t, name in column_names(columns)], count, agents)
+            heard = _stack([tables["links"][name] for name in LINK_COLUMNS], count, links)
+        except (KeyError, ValueError) as error:
+            raise ScenarioError(f"{folder}: {part} does not fit the manifest: {error}") from None
+        yield Block(expected, columns, own, heard)
+        expected += count
+
+
+def _stack(columns: list[Any], steps: int, rows: int) -> Array:
+    values = np.array([np.from_dlpack(c.combine_chunks()) if len(c) else [] for c in columns])
+    return values.reshape(len(columns), steps, rows).transpose(2, 1, 0)
+
+
+def _start(part: str) -> int:
+    return int(part.removeprefix("part-").removesuffix(".parquet"))

@@ -1,0 +1,65 @@
+"""Turns telemetry into things that happen: alarms, cuts and overflow."""
+
+import numpy as np
+
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry.block import Block
+from detection.arrays import Array
+
+CUT_BELOW, RESTORED_ABOVE = 0.1, 0.5
+"""A link is cut when its share of the weight falls below one, and restored above the other."""
+
+OVERFLOW = 1e150
+"""The size at which a state counts as overflowed: its square no longer fits for long."""
+
+
+class Latch:
+    """Follows on/off signals (K, T, ...) through consecutive blocks."""
+
+    def __init__(self) -> None:
+        self.state: Array | None = None
+
+    def follow(self, on: Array, off: Array) -> tuple[Array, Array]:
+        """Marks where each signal rises and where it falls. It holds where neither mask is set."""
+        before = np.zeros_like(on[:, 0]) if self.state is None else self.state
+        self.state = before
+        if not np.where(before[:, None], off, on).any():
+            return (still := np.zeros_like(on)), still
+        level = np.empty((on.shape[0], on.shape[1] + 1, *on.shape[2:]), dtype=bool)
+        level[:, 0] = before
+        for t in range(on.shape[1]):
+            level[:, t + 1] = on[:, t] | (level[:, t] & ~off[:, t])
+        self.state = level[:, -1]
+        return level[:, 1:] & ~level[:, :-1], level[:, :-1] & ~level[:, 1:]
+
+
+def alarm_levels(block: Block) -> tuple[Array, Array]:
+    """Where an agent has either alarm on, and where it has both off (N, T, ...)."""
+    alarms = block.agent("alarm")
+    raised = alarms[:, :, 0] + alarms[:, :, 1]
+    return raised > 0, raised == 0
+
+
+def cut_levels(block: Block) -> tuple[Array, Array]:
+    """Where a link that delivers is cut, and where it is in use (E, T, ...)."""
+    share = block.link("share")
+    return (share < CUT_BELOW) & (block.link("age") >= 0), share > RESTORED_ABOVE
+
+
+def overflowed(block: Block) -> Array:
+    """Marks (N, T, ...) running agents whose state has overflowed."""
+    return block.up & ~(np.abs(block.agent("output")) < OVERFLOW).all(axis=2)
+
+
+def intact_agents(scenario: Scenario, steps: int) -> Array:
+    """Marks (N) the agents that no attack takes over within some steps."""
+    intact = np.ones(len(scenario.agents), dtype=bool)
+    for attack in scenario.injections.attacks:
+        intact[attack.agents] &= attack.start >= steps
+    return intact
+
+
+def fatal_agents(scenario: Scenario) -> Array:
+    """Marks (N) the agents whose overflow ends a run. A defended one outlasts its attackers'."""
+    intact = intact_agents(scenario, scenario.steps)
+    return np.asarray(intact | (scenario.settings.defence.kind == "none") | (not intact.any()))
