@@ -1,0 +1,60 @@
+"""trustsync: a testbed for attack-resilient synchronization of multi-agent systems.
+
+The names below are the public API. They load on first use, so that a plug-in can import
+`Defence` or `Signal` from here and still leave its agent process light.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from transport.version import __version__
+
+if TYPE_CHECKING:
+    from agents.announcement import Inbox
+    from agents.config import LocalView
+    from agents.defences.base import Defence
+    from agents.signals import Signal
+    from coordinator.errors import RunError, ScenarioError
+    from coordinator.scenario.scenario import Scenario
+    from detection.divergence import folded_kl, folded_kl_as_printed, gaussian_kl
+    from trustsync.analysis.prediction import analyze
+    from trustsync.api import run
+    from trustsync.catalogue import bundled, load
+    from trustsync.comparison import compare
+    from trustsync.live.client import inject
+    from trustsync.results import Run, open_run
+    from trustsync.sweeps.api import Sweep, open_sweep, sweep
+
+_HOMES = {
+    "agents.announcement": ("Inbox",),
+    "agents.config": ("LocalView",),
+    "agents.defences.base": ("Defence",),
+    "agents.signals": ("Signal",),
+    "coordinator.errors": ("RunError", "ScenarioError"),
+    "coordinator.scenario.scenario": ("Scenario",),
+    "detection.divergence": ("folded_kl", "folded_kl_as_printed", "gaussian_kl"),
+    "trustsync.analysis.prediction": ("analyze",),
+    "trustsync.api": ("run",),
+    "trustsync.catalogue": ("bundled", "load"),
+    "trustsync.comparison": ("compare",),
+    "trustsync.live.client": ("inject",),
+    "trustsync.results": ("Run", "open_run"),
+    "trustsync.sweeps.api": ("Sweep", "open_sweep", "sweep"),
+}
+
+__all__ = [
+    "Defence", "Inbox", "LocalView", "Run", "RunError", "Scenario", "ScenarioError", "Signal",
+    "Sweep", "__version__", "analyze", "bundled", "compare", "folded_kl", "folded_kl_as_printed",
+    "gaussian_kl", "inject", "load", "open_run", "open_sweep", "run", "sweep",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home), name)
+    raise AttributeError(f"module 'trustsync' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""What theory says about a scenario before any run."""

@@ -1,0 +1,65 @@
+"""Small scenarios and helpers that the tests share."""
+
+import subprocess
+import sys
+
+import numpy as np
+import tomli_w
+
+import trustsync
+from coordinator.inline import Simulation
+from coordinator.measuring import measure
+
+OSCILLATOR = {"A": [[0, -1], [1, 0]], "B": [[1], [0]]}
+FIVE = [[1, 2], [1, 3], [2, 4], [3, 4], [2, 5], [5, 4]]
+IMP = {"kind": "sine", "amplitude": 20, "omega": 1}
+COMMAND = [sys.executable, "-m", "trustsync"]
+
+
+def five(**keys):
+    """The paper's five agents as a dict, with top-level keys replaced."""
+    return {
+        "duration": 4.0,
+        "dt": 0.01,
+        "dynamics": OSCILLATOR,
+        "control": {"c": 2.0},
+        "graph": {"edges": FIVE},
+        "initial": {"box": 5.0},
+        "noise": {"link": 0.1},
+    } | keys
+
+
+def attack(agent=5, start=2.0, signal=IMP, on="actuator", **keys):
+    target = {"link": agent} if on == "link" else {"agent": agent}
+    return {"on": on, **target, "start": start, "signal": signal, **keys}
+
+
+def write(path, scenario):
+    path.write_text(tomli_w.dumps(scenario), encoding="utf-8")
+    return path
+
+
+def cli(*arguments, cwd=None, timeout=200):
+    """Runs the real command."""
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, encoding="utf-8", timeout=timeout)
+
+
+def simulate(scenario, changes=None, seeds=None):
+    """A whole run as one block, without a folder."""
+    resolved = trustsync.load(scenario, changes)
+    seeds = resolved.settings.seed if seeds is None else seeds
+    return Simulation(resolved, seeds, {}).advance(resolved.steps)
+
+
+def figures(scenario, changes=None, seeds=range(8)):
+    """The figures of merit for a batch of seeds."""
+    return measure(trustsync.load(scenario, changes), list(seeds), {}).figures()
+
+
+def assert_identical(first, second):
+    """Two runs recorded the same bits."""
+    ours, theirs = first.arrays(), second.arrays()
+    assert first.steps == second.steps > 0
+    for name, values in ours.items():
+        assert np.array_equal(values, theirs[name], equal_nan=True), name

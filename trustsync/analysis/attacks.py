@@ -1,0 +1,179 @@
+"""What attacks do to the undefended network, by Theorems 1 to 3 and its frequency response."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+from scipy.spatial.distance import pdist
+
+from coordinator.scenario.injections import Injection
+from coordinator.scenario.scenario import Scenario
+from coordinator.scenario.schedule import Attack
+from detection.arrays import Array
+from trustsync.analysis import modes
+from trustsync.analysis.modes import CLOSE, Term
+
+EXPLANATIONS = {
+    "synchronised": "the intact agents synchronise",
+    "destabilised": "Σ p_k f_k ≠ 0 at a marginal mode of the dynamics, so all agents leave their "
+    "trajectory without bound (Theorem 2)",
+    "desynchronised": "an IMP attack with Σ p_k f_k = 0: the agents it reaches settle off the "
+    "common trajectory, while their tracking errors vanish (Theorems 1 and 3)",
+    "disturbed": "no steady state: the agents it reaches stay off the common trajectory, and their "
+    "tracking errors show it",
+    "transient": "the attack ends, and the agents synchronise again",
+    "unknown": "the theorems do not cover this signal, or this network does not synchronise anyway",
+}
+
+
+@dataclass(frozen=True)
+class Threat:
+    """One attack as the paper's f_i: `terms` are the modes of all f_i, stacked (N · m).
+
+    `terms` is None for a signal without a linear generator, and `exact` says whether they are
+    the whole signal and not only its mean.
+    """
+
+    name: str
+    imp: bool | None
+    lasting: bool
+    exact: bool
+    terms: list[Term] | None
+    reached: list[int]
+
+
+def threat_of(scenario: Scenario, injection: Injection, origin: float) -> Threat:
+    """An attack's class and modes, with τ counted from the time `origin`."""
+    attack, loop, graph = injection.entry, scenario.loop, scenario.graph
+    assert isinstance(attack, Attack)
+    local = bool(scenario.population.regulators) and attack.on in ("actuator", "sensor")
+    entries = [graph.links[link][1] for link in injection.links] or injection.agents
+    layers = [] if local or not entries else nx.bfs_layers(graph.digraph, entries)
+    reached = sorted({agent for layer in layers for agent in layer} - set(injection.agents))
+    size = injection.specs[0][1]["size"] if injection.specs else len(loop.K)
+    exact = attack.period is None and attack.signal.kind != "noise"
+    generator = modes.generator_of(attack.signal, size, attack.start)
+    imp = None if ":" in attack.signal.kind else False
+    terms: list[Term] | None = [] if local else None
+    if generator is not None:
+        imp = exact and all(modes.is_mode_of(term, loop.A) for term in generator.terms())
+        if attack.on == "broadcast":
+            generator = generator.through(loop.A, loop.B)
+        with np.errstate(all="ignore"):
+            generator = generator.after(origin - attack.start)
+        if not local and np.isfinite(generator.state).all():
+            entry = _entry(scenario, injection, attack) * (attack.duty if attack.period else 1.0)
+            terms = [Term(t.rate, t.power, entry @ t.coefficient) for t in generator.terms()]
+    return Threat(
+        injection.name, imp, injection.stop >= scenario.steps, exact or local, terms, reached
+    )
+
+
+def _entry(scenario: Scenario, injection: Injection, attack: Attack) -> Array:
+    """The matrix from an attack's signal to the stacked f_i."""
+    graph, gain = scenario.graph, scenario.loop.c * scenario.loop.K
+    share = np.zeros(len(graph.agents))
+    share[injection.agents] = attack.on != "broadcast"
+    if attack.on in ("actuator", "exosystem"):
+        return np.kron(share[:, None], np.eye(len(gain)))
+    share = -(graph.laplacian @ share)
+    for _, receiver, weight in (graph.links[link] for link in injection.links):
+        share[receiver] += weight
+    return np.kron(share[:, None], gain)
+
+
+def predict(
+    scenario: Scenario, threats: list[Threat], p: Array | None, intact: Array, origin: float
+) -> dict[str, Any]:
+    """The `outcome` of some attacks together, whether they are `balanced`, and the `spread`."""
+    loop, lasting = scenario.loop, [threat for threat in threats if threat.lasting]
+    if p is None or loop.radius() >= 1 or any(threat.terms is None for threat in lasting):
+        return _verdict("unknown", None, None)
+    everything = [term for threat in threats for term in threat.terms or ()]
+    terms = [term for threat in lasting for term in threat.terms or ()]
+    scale = modes.largest(everything)
+    terms = modes.significant([term for term in terms if term.rate.real > -CLOSE], scale)
+    on_roots = _root_sum(terms, p, scale)
+    random = any(not t.exact and p[t.reached].any() for t in lasting)
+    balanced = not (_root_sum(everything, p, scale) or random)
+    exact = all(threat.exact for threat in lasting)
+    spread = _spread(scenario, terms, p, intact, origin) if exact else None
+    if any(_resonates(term, loop.A, loop.B) for term in on_roots):
+        return _verdict("destabilised", balanced, spread)
+    if threats and not lasting:
+        return _verdict("transient", balanced, spread)
+    felt = any(intact[threat.reached].any() for threat in lasting)
+    if not felt or (spread is not None and spread <= 1e-6 * scale and not on_roots):
+        return _verdict("synchronised", balanced, spread)
+    silent = exact and not on_roots and all(_absorbed(term, scenario) for term in terms)
+    return _verdict("desynchronised" if silent else "disturbed", balanced, spread)
+
+
+def _verdict(outcome: str, balanced: bool | None, spread: float | None) -> dict[str, Any]:
+    return {
+        "outcome": outcome,
+        "explanation": EXPLANATIONS[outcome],
+        "balanced": balanced,
+        "spread": spread,
+    }
+
+
+def _root_sum(terms: list[Term], p: Array, scale: float) -> list[Term]:
+    """The modes of Σ p_k f_k."""
+    summed = [Term(t.rate, t.power, p @ t.coefficient.reshape(len(p), -1)) for t in terms]
+    return modes.significant(summed, scale)
+
+
+def _resonates(term: Term, A: Array, B: Array) -> bool:
+    """Whether the input excites a mode of A at its own rate: no bounded state then absorbs it."""
+    if not modes.is_mode_of(Term(term.rate, 0, term.coefficient), A):
+        return False
+    reach = np.linalg.matrix_power(A - term.rate * np.eye(len(A)), len(A))
+    return not _in_range(reach, (B @ term.coefficient)[:, None])
+
+
+def _absorbed(term: Term, scenario: Scenario) -> bool:
+    """Whether offsets along the dynamics' own mode can cancel the term through K.
+
+    With one input that is every IMP attack. With several, Theorem 1 needs this as well.
+    """
+    loop = scenario.loop
+    if not modes.is_mode_of(term, loop.A):
+        return False
+    _, sizes, directions = np.linalg.svd(loop.A - term.rate * np.eye(len(loop.A)))
+    free = directions[sizes < 10 * CLOSE].conj().T
+    return _in_range(loop.B @ loop.K @ free, loop.B @ term.coefficient.reshape(-1, len(loop.K)).T)
+
+
+def _in_range(matrix: Array, columns: Array) -> bool:
+    left, sizes, _ = np.linalg.svd(matrix, full_matrices=False)
+    basis = left[:, sizes > 1e-7 * max(sizes.max(initial=0.0), 1.0)]
+    rest = columns - basis @ (basis.conj().T @ columns)
+    return bool(np.abs(rest).max() <= 1e-6 * np.abs(columns).max())
+
+
+def _spread(
+    scenario: Scenario, terms: list[Term], p: Array, intact: Array, origin: float
+) -> float | None:
+    """The intact agents' steady spread without noise, as a mean over the run's last 10 s."""
+    loop, count = scenario.loop, len(p)
+    if any(term.power or term.rate.real > CLOSE for term in terms) or not intact.any():
+        return None
+    closed = scipy.sparse.kron(scipy.sparse.eye_array(count), loop.A)
+    closed = closed - scipy.sparse.kron(scenario.graph.laplacian, loop.c * loop.B @ loop.K)
+    end = scenario.settings.duration
+    times = np.linspace(max(end - 10.0, end / 2), end, 201 if count < 500 else 11) - origin
+    states = np.zeros((len(times), count, len(loop.A)))
+    for term in terms:
+        each = term.coefficient.reshape(count, -1)
+        # Less its part along p, the input moves no common mode: a tiny shift makes it solvable.
+        system = (term.rate + 1e-8) * scipy.sparse.eye_array(closed.shape[0]) - closed
+        forcing = ((each - p @ each) @ loop.B.T).ravel()
+        response = scipy.sparse.linalg.spsolve(system.tocsc(), forcing).reshape(count, -1)
+        states += (np.exp(term.rate * times)[:, None, None] * (response - response[0])).real
+    if exosystem := scenario.settings.exosystem:
+        states = states @ np.array(exosystem.R).T
+    return float(np.mean([pdist(points[intact]).max(initial=0.0) for points in states]))

@@ -1,0 +1,92 @@
+"""`analyze`: a scenario's graph, gains and attacks, as plain data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from coordinator.design.spectrum import left_eigenvector
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry.folder import jsonable
+from coordinator.telemetry.watch import intact_agents
+from detection.arrays import Array
+from trustsync.analysis.attacks import predict, threat_of
+from trustsync.analysis.robustness import robustness
+from trustsync.catalogue import Source, load
+
+_CLASSES = {True: "IMP", False: "non-IMP", None: "unknown"}
+
+
+def analyze(
+    scenario: Source, changes: Mapping[str, Any] | None = None, *, time_limit: float = 5.0
+) -> dict[str, Any]:
+    """What `trustsync analyze --json` prints. No agent runs and no plug-in is loaded.
+
+    `time_limit` is the seconds that the search for the exact r-robustness may take.
+    """
+    resolved = load(scenario, changes)
+    graph, loop, ids = resolved.graph, resolved.loop, resolved.agents
+    p = left_eigenvector(graph) if graph.roots else None
+    bounds, spectrum = robustness(graph, time_limit), loop.spectrum
+    eigenvalues = np.concatenate((np.zeros(spectrum.zeros), spectrum.nonzero))
+    intact = intact_agents(resolved, resolved.steps)
+    result = {
+        "name": resolved.name,
+        "agents": len(ids),
+        "edges": len(graph.links),
+        "ids": ids,
+        "spanning_tree": bool(graph.roots),
+        "roots": [ids[i] for i in graph.roots],
+        "source_groups": [[ids[i] for i in group] for group in graph.source_groups()],
+        "p": p,
+        "spectrum": np.c_[eigenvalues.real, eigenvalues.imag],
+        "spectrum_complete": spectrum.complete,
+        "robustness": bounds.exact,
+        "robustness_bounds": [bounds.lower, bounds.upper],
+        "K": loop.K,
+        "c": loop.c,
+        "gain_bound": loop.gain_bound,
+        "decay_rate": loop.decay_rate,
+        "spectral_radius": loop.radius(),
+        "stable": bool(graph.roots) and loop.radius() < 1,
+        **_attacks(resolved, p, intact),
+        **_resilience(resolved, intact),
+        "warnings": resolved.warnings,
+    }
+    return jsonable(result)  # type: ignore[no-any-return]
+
+
+def _attacks(scenario: Scenario, p: Array | None, intact: Array) -> dict[str, Any]:
+    """Each attack as if it were alone, and the `prediction` for all together."""
+    acting = [each for each in scenario.injections.attacks if each.start < scenario.steps]
+    origin = max((each.entry.start for each in acting), default=0.0)
+    threats = [threat_of(scenario, each, origin) for each in acting]
+    attacks = [
+        {"name": threat.name, "class": _CLASSES[threat.imp]}
+        | {"reaches": [scenario.agents[i] for i in threat.reached]}
+        | predict(scenario, [threat], p, intact, origin)
+        for threat in threats
+    ]
+    return {"attacks": attacks, "prediction": predict(scenario, threats, p, intact, origin)}
+
+
+def _resilience(scenario: Scenario, intact: Array) -> dict[str, Any]:
+    """Assumption 3 at each intact agent, and whether those agents keep a spanning tree."""
+    graph, attacks = scenario.graph, scenario.injections.attacks
+    bad = np.array([not intact[sender] for sender, _, _ in graph.links], dtype=bool)
+    bad[[link for each in attacks if each.start < scenario.steps for link in each.links]] = True
+    assumption = []
+    for i in np.flatnonzero(intact):
+        attacked = int(bad[graph.in_links[i]].sum())
+        good = len(graph.senders[i]) - attacked
+        counts = {"attacked_neighbours": attacked, "intact_neighbours": good}
+        assumption.append(
+            {"agent": graph.agents[i], **counts, "holds": not attacked or good > attacked}
+        )
+    cut = [link[:2] for link, tainted in zip(graph.links, bad, strict=True) if tainted]
+    groups = graph.source_groups(without=np.flatnonzero(~intact).tolist(), cut=cut)
+    return {
+        "intact": [graph.agents[i] for i in np.flatnonzero(intact)],
+        "assumption_3": assumption,
+        "intact_spanning_tree": len(groups) == 1,
+    }

@@ -1,0 +1,78 @@
+"""An analysis in words."""
+
+from typing import Any
+
+from coordinator.design.linear import show
+from trustsync.verdict import listing
+
+
+def analysis_lines(analysis: dict[str, Any]) -> list[tuple[str, str]]:
+    """Labels and their texts."""
+    lines = [("Graph", _graph(analysis)), *_weights(analysis), ("Robust", _robustness(analysis))]
+    eigenvalues = [complex(*value) for value in analysis["spectrum"]]
+    extremes = "" if analysis["spectrum_complete"] else " (the extreme ones only)"
+    largest = max(map(abs, eigenvalues))
+    lines += [
+        ("Spectrum", f"{listing(map(show, eigenvalues))}; largest |λ| {largest:.4g}{extremes}"),
+        ("Gains", _gains(analysis)),
+        ("Loop", _loop(analysis)),
+    ]
+    for attack in analysis["attacks"]:
+        balance = {True: ", Σ p_k f_k = 0", False: ", Σ p_k f_k ≠ 0", None: ""}[attack["balanced"]]
+        reach = f"reaches {listing(attack['reaches'])}"
+        lines.append(
+            (attack["name"], f"{attack['class']}{balance}; {reach}; alone: {attack['outcome']}")
+        )
+    lines.append(("Undefended", prediction_text(analysis)))
+    if analysis["attacks"]:
+        failing = [each["agent"] for each in analysis["assumption_3"] if not each["holds"]]
+        tree = "keep a" if analysis["intact_spanning_tree"] else "have no"
+        assumption = f"fails at {listing(failing)}" if failing else "holds at every one"
+        lines.append(("Intact", f"these agents {tree} spanning tree; Assumption 3 {assumption}"))
+    return lines + [("Warning", warning) for warning in analysis["warnings"]]
+
+
+def prediction_text(analysis: dict[str, Any]) -> str:
+    """What theory expects of the scenario without a defence."""
+    prediction = analysis["prediction"]
+    spread = prediction["spread"]
+    steady = f"; steady spread {spread:.3g} without noise" if spread and spread > 1e-6 else ""
+    return f"{prediction['outcome']}: {prediction['explanation']}{steady}"
+
+
+def _graph(analysis: dict[str, Any]) -> str:
+    size = f"{analysis['agents']} agents, {analysis['edges']} links"
+    if analysis["spanning_tree"]:
+        return f"{size}; a spanning tree, with roots {listing(analysis['roots'])}"
+    groups = analysis["source_groups"]
+    return (
+        f"{size}; no spanning tree: the groups of {listing(g[0] for g in groups)} hear nobody else"
+    )
+
+
+def _weights(analysis: dict[str, Any]) -> list[tuple[str, str]]:
+    if analysis["p"] is None:
+        return []
+    pairs = zip(analysis["ids"], analysis["p"], strict=True)
+    return [("p", listing(f"{agent}: {weight:.4g}" for agent, weight in pairs if weight))]
+
+
+def _robustness(analysis: dict[str, Any]) -> str:
+    if analysis["robustness"] is not None:
+        return f"r = {analysis['robustness']}"
+    return "r is from {} to {} (no exact answer within the limits)".format(
+        *analysis["robustness_bounds"]
+    )
+
+
+def _gains(analysis: dict[str, Any]) -> str:
+    rows = listing("[" + listing(f"{entry:.5g}" for entry in row) + "]" for row in analysis["K"])
+    return f"K = {rows}, c = {analysis['c']:.4g}; the bound is c ≥ {analysis['gain_bound']:.4g}"
+
+
+def _loop(analysis: dict[str, Any]) -> str:
+    radius, rate = analysis["spectral_radius"], analysis["decay_rate"]
+    if rate is None:
+        return "no agent hears another"
+    sampled = f"the sampled loop is {'stable' if radius < 1 else 'unstable'} (radius {radius:.6g})"
+    return f"{sampled}; the slowest mode {'decays' if rate > 0 else 'grows'} at {abs(rate):.3g} /s"

@@ -1,0 +1,72 @@
+"""Running a scenario from Python."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from coordinator.errors import RunError, ScenarioError
+from coordinator.observer import Observer
+from coordinator.processes.sites import Listen
+from coordinator.running import execute
+from coordinator.scenario.code import permit
+from coordinator.telemetry.journal import storage_error
+from trustsync.catalogue import Source, load
+from trustsync.live.server import LiveServer
+from trustsync.progress import Progress
+from trustsync.results import Run
+
+
+def run(
+    scenario: Source,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    inline: bool = False,
+    realtime: bool = False,
+    speed: float | None = None,
+    survive: bool = False,
+    report: bool = True,
+    progress: bool = False,
+    watch: bool = False,
+    allow_code: bool = False,
+    listen: str | None = None,
+    hosts: int | None = None,
+    key: str | os.PathLike[str] | None = None,
+    insecure: bool = False,
+    wait: float = 600.0,
+) -> Run:
+    """Runs a scenario and opens its folder. The arguments are the flags of `trustsync run`.
+
+    Raises `ScenarioError` for bad input before any process starts, and `RunError`, whose
+    `folder` holds what was written, for a run that fails. A run that diverges has finished.
+    """
+    runtime = {"realtime": realtime or None, "speed": speed, "survive": survive or None}
+    given = {f"runtime.{name}": value for name, value in runtime.items() if value is not None}
+    resolved = load(scenario, {**(changes or {}), **given})
+    if watch and resolved.settings.runtime.speed is None:  # or it would be over before one looks
+        resolved = resolved.replace({"runtime.speed": 1.0})
+    if listen is None and (hosts or key or insecure):
+        raise ScenarioError("--hosts, --key and --insecure go with --listen")
+    where = None
+    if listen is not None:
+        where = Listen.parse(resolved, listen, hosts, Path(key) if key else None, insecure, wait)
+    resolved.require_runnable()
+    allowed = permit(resolved, allow_code)
+    with Progress(bars=progress, notices=progress or watch or bool(listen)) as display:
+        for warning in resolved.warnings:
+            display.warn(warning)
+        with LiveServer(watch, display.notice) as live:
+            observer = Observer(display, live)
+            folder = execute(
+                resolved, Path(out) if out else None, allowed, observer, inline=inline, listen=where
+            )
+        result = Run(folder)
+        try:
+            result.measure(allowed, display)
+            if report:
+                display.progress("writing the report", 0, 1)
+                result.report()
+        except OSError as error:
+            raise RunError(storage_error(folder, error), folder) from None
+    return result

@@ -1,0 +1,51 @@
+"""Finding a scenario: a file, a bundled one by name, or a table built in Python."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from coordinator.errors import ScenarioError
+from coordinator.scenario.reading import read_toml
+from coordinator.scenario.resources import Resources
+from coordinator.scenario.scenario import Scenario
+from coordinator.scenario.values import suggestion
+
+Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+"""A scenario, its keys as a dict, the path of a TOML file, or the name of a bundled one."""
+
+_BUNDLED = Path(__file__).parent / "scenarios"
+
+
+def bundled() -> dict[str, str]:
+    """The bundled scenarios' names, each with its description."""
+    return {path.stem: read_toml(path)["description"] for path in sorted(_BUNDLED.glob("*.toml"))}
+
+
+def bundled_path(name: str) -> Path:
+    """The file of a bundled scenario."""
+    paths = {path.stem: path for path in sorted(_BUNDLED.glob("*.toml"))}
+    if name not in paths:
+        raise ScenarioError(f"{name}: no such file or bundled scenario; {suggestion(name, paths)}")
+    return paths[name]
+
+
+def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Reads and checks a scenario, with dotted keys changed as `--set` would.
+
+    In a dict or in `changes`, matrices may be numpy arrays, `graph` a networkx graph, and
+    `dynamics` a python-control or scipy state-space system.
+
+    >>> load("imp-attack", {"defence.kind": "paper", "seed": 3})
+    <Scenario imp-attack: 5 agents, paper>
+    """
+    if isinstance(source, Scenario):
+        return source.replace(changes) if changes else source
+    if isinstance(source, Mapping):
+        return Scenario.changed(source, changes or {})
+    name = os.fspath(source)
+    if os.path.isfile(name) or Path(name).suffix or os.sep in name:  # noqa: PTH113 (never raises)
+        return Scenario.read(Path(name), changes)
+    return Scenario.changed(
+        read_toml(bundled_path(name)), changes or {}, name, Resources(Path.cwd())
+    )

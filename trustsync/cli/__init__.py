@@ -1,0 +1,71 @@
+"""The `trustsync` command."""
+
+import io
+import os
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from coordinator.errors import RunError, ScenarioError
+from transport.version import __version__
+from trustsync.cli import hosts, live, runs, scenarios, studies
+from trustsync.progress import console, printable
+
+app = typer.Typer(
+    help="A testbed for attack-resilient synchronization of multi-agent systems.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for _panel, _commands in {
+    "Runs": (runs.run, runs.report, runs.export, live.inject, runs.reproduce),
+    "Scenarios": (scenarios.scenarios, scenarios.new, scenarios.analyze, scenarios.schema),
+    "Studies": (studies.compare, studies.sweep, studies.rerun),
+    "Hosts": (hosts.host, hosts.keys),
+}.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"trustsync {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it.")
+    ] = False,
+) -> None:
+    """Options that stand before the command."""
+
+
+def main() -> None:
+    """Exits with 0 for success, 2 for bad input, 1 for a failure and 130 for Ctrl-C."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="trustsync")
+    except ScenarioError as error:
+        _fail(f"error: {error}", 2)
+    except RunError as error:
+        kept = f"\nwhat the run had done is in {error.folder}" if error.folder else ""
+        _fail(f"error: {error}{kept}", 1)
+    except OSError as error:
+        _fail(
+            f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}", 1
+        )
+    except MemoryError:
+        _fail("error: out of memory", 1)
+    except KeyboardInterrupt:
+        _fail("interrupted", 130)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    console(stderr=True).print(printable(message), style="red")
+    sys.exit(status)

@@ -1,0 +1,63 @@
+"""What the commands share: options and printing.
+
+Commands import the heavy libraries in their bodies, so that `--help` answers at once.
+"""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.table import Column, Table
+from rich.text import Text
+
+from trustsync.progress import console, printable
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a bundled scenario.")
+]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key; may be repeated."),
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write.")]
+AllowCode = Annotated[
+    bool, typer.Option("--allow-code", help="Let the scenario load its plug-ins.")
+]
+Key = Annotated[Path | None, typer.Option(metavar="FILE", help="A key file from `trustsync keys`.")]
+Insecure = Annotated[bool, typer.Option("--insecure", help="Go beyond loopback without keys.")]
+
+LATEST = Path("runs/latest")
+
+
+def parse_changes(assignments: list[str] | None) -> dict[str, Any]:
+    """The values of `--set`."""
+    from coordinator.scenario.overrides import parse_assignment
+
+    return dict(map(parse_assignment, assignments or ()))
+
+
+def say(text: object) -> None:
+    """Prints a line of plain text."""
+    console().print(printable(text))
+
+
+def say_labelled(lines: Sequence[tuple[str, object]]) -> None:
+    """Prints texts beside their labels."""
+    width, out = max(len(label) for label, _ in lines) + 2, console()
+    for label, text in lines:
+        out.print(Text.assemble((printable(label).ljust(width), "bold"), printable(text)))
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints a table, with numbers to three digits."""
+    table = Table(*(Column(Text(printable(name))) for name in header), box=None, pad_edge=False)
+    for row in rows:
+        cells = (
+            "–" if c is None or c != c else f"{c:.3g}" if isinstance(c, float) else c for c in row
+        )
+        table.add_row(*(Text(printable(cell)) for cell in cells))
+    out = console()
+    out.width = out.width if out.is_terminal else 200
+    out.print(table, soft_wrap=False)

@@ -1,0 +1,2 @@
+def inject() -> None:
+    """Start or stop an attack or fault in a running testbed."""

@@ -1,0 +1,113 @@
+"""Commands that make a run or work on its folder."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from trustsync.cli import common
+from trustsync.cli.common import LATEST, say, say_labelled
+
+if TYPE_CHECKING:
+    from trustsync.results import Run
+
+_HOSTS = "Across hosts"
+
+
+def run(
+    scenario: common.ScenarioArgument,
+    out: common.Out = None,
+    changes: common.Changes = None,
+    inline: Annotated[
+        bool, typer.Option("--inline", help="Run all agents in one process.")
+    ] = False,
+    realtime: Annotated[bool, typer.Option("--realtime", help="Step by the clock.")] = False,
+    speed: Annotated[float | None, typer.Option(help="Simulated seconds per second.")] = None,
+    survive: Annotated[bool, typer.Option("--survive", help="Carry on if an agent dies.")] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Serve a live page on loopback.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    allow_code: common.AllowCode = False,
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS[:PORT]", help="Wait here for hosts.", rich_help_panel=_HOSTS),
+    ] = None,
+    hosts: Annotated[
+        int | None, typer.Option(min=1, help="How many hosts.", rich_help_panel=_HOSTS)
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(min=0, help="Seconds to wait for them.", rich_help_panel=_HOSTS)
+    ] = 600.0,
+    key: common.Key = None,
+    insecure: common.Insecure = False,
+) -> None:
+    """Run a scenario, with one process for each agent."""
+    from coordinator.running import Interrupted
+    from trustsync import api
+
+    try:
+        result = api.run(
+            scenario,
+            common.parse_changes(changes),
+            out=out,
+            inline=inline,
+            realtime=realtime,
+            speed=speed,
+            survive=survive,
+            report=not no_report,
+            progress=True,
+            watch=watch,
+            allow_code=allow_code,
+            listen=listen,
+            hosts=hosts,
+            key=key,
+            insecure=insecure,
+            wait=wait,
+        )
+    except Interrupted as interruption:
+        say(interruption)
+        raise typer.Exit(130) from None
+    say_verdict(result)
+
+
+def say_verdict(result: "Run") -> None:
+    """Prints a run's verdict and where its files are."""
+    from trustsync.verdict import verdict_lines
+
+    page = result.path / "report.html"
+    say_labelled(
+        [*verdict_lines(result), ("Report", page) if page.exists() else ("Folder", result.path)]
+    )
+
+
+def report(
+    folder: common.RunArgument = LATEST,
+    figures: Annotated[bool, typer.Option(help="Also write PNG and PDF figures.")] = True,
+) -> None:
+    """Write a run's report.html and its figures for print."""
+    from trustsync.results import open_run
+
+    result = open_run(folder)
+    result.report()
+    say_verdict(result)
+    if figures:
+        say_labelled([("Figures ", result.figures()[0].parent)])
+
+
+def export(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .npz, .mat or .csv file.")],
+    folder: common.RunArgument = LATEST,
+) -> None:
+    """Export a run for numpy, MATLAB or a spreadsheet."""
+    from trustsync.results import open_run
+
+    say(open_run(folder).export(out))
+
+
+def reproduce(
+    out: common.Out = None,
+    inline: Annotated[bool, typer.Option("--inline", help="Use no agent processes.")] = False,
+) -> None:
+    """Run the scenarios of the paper's Figures 2 to 9, and draw each figure."""
+    from trustsync.paper import reproduce_figures
+
+    say(f"The figures are in {reproduce_figures(out, inline, say)}")

@@ -1,0 +1,61 @@
+"""Commands that list, copy and analyse scenarios."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coordinator.errors import ScenarioError
+from trustsync.cli import common
+from trustsync.cli.common import say, say_labelled
+
+
+def scenarios() -> None:
+    """List the bundled scenarios."""
+    from trustsync.catalogue import bundled
+
+    say_labelled(list(bundled().items()))
+
+
+def new(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The TOML file to write.")],
+    source: Annotated[
+        str, typer.Option("--from", help="The bundled scenario to copy.")
+    ] = "imp-attack",
+) -> None:
+    """Copy a commented scenario to edit."""
+    from trustsync.catalogue import bundled_path
+
+    content, file = bundled_path(source).read_bytes(), file if file.suffix else Path(f"{file}.toml")
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("xb") as copy:
+            copy.write(content)
+    except FileExistsError:
+        raise ScenarioError(f"{file} already exists, and nothing is overwritten") from None
+    say(f"Wrote {file}. Edit it, and then: trustsync run {file}")
+
+
+def analyze(
+    scenario: common.ScenarioArgument,
+    changes: common.Changes = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    time_limit: Annotated[float, typer.Option(min=0, help="Seconds for exact robustness.")] = 5.0,
+) -> None:
+    """Say what theory predicts for a scenario, without running it."""
+    from trustsync.analysis import prediction, wording
+
+    analysis = prediction.analyze(scenario, common.parse_changes(changes), time_limit=time_limit)
+    if as_json:
+        print(json.dumps(analysis))
+    else:
+        say_labelled(wording.analysis_lines(analysis))
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files."""
+    from coordinator.scenario.schema import Settings
+
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    print(json.dumps(dialect | Settings.model_json_schema(), indent=1))

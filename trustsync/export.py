@@ -1,0 +1,96 @@
+"""A run as one file for numpy, MATLAB or a spreadsheet."""
+
+import csv
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.io
+
+from coordinator.errors import ScenarioError
+from coordinator.telemetry.tables import column_names
+
+if TYPE_CHECKING:
+    from trustsync.results import Run
+
+_MAT_BYTES = 2**31
+
+
+def as_text(cell: Any) -> Any:
+    """A user's text, marked with an apostrophe if a spreadsheet would take it for a formula."""
+    risky = isinstance(cell, str) and cell.lstrip(" ")[:1] in ("=", "+", "-", "@", "\t", "\r", "\n")
+    return f"'{cell}" if risky else cell
+
+
+def export(run: "Run", path: Path) -> Path:
+    """Writes the file whole or not at all, in the format of its suffix."""
+    if (write := _WRITERS.get(path.suffix.lower())) is None:
+        raise ScenarioError(f"{path}: cannot export to {path.suffix!r}: use .npz, .mat or .csv")
+    draft = path.with_name(f".{os.getpid()}-{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write(run, draft)
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        if os.path.isfile(draft):  # noqa: PTH113 (never raises)
+            draft.unlink()
+    return path
+
+
+def _variables(run: "Run", text: type) -> dict[str, Any]:
+    numeric = all(isinstance(agent, int) for agent in run.agents)
+
+    def ids(values: Any) -> Any:
+        return (
+            np.array(values, dtype=np.int64)
+            if numeric
+            else np.array(values, dtype=str).astype(text)
+        )
+
+    labels = {"agents": ids(run.agents), "links": ids(run.links).reshape(-1, 2)}
+    return {
+        "t": run.t,
+        **labels,
+        **run.arrays(),
+        "thresholds": np.array(run.manifest["thresholds"]),
+    }
+
+
+def _write_npz(run: "Run", path: Path) -> None:
+    with path.open("wb") as file:
+        np.savez(file, **_variables(run, str))
+
+
+def _write_mat(run: "Run", path: Path) -> None:
+    widest = max(len(run.agents) * max(run.manifest["columns"].values()), len(run.links))
+    if 8 * run.steps * widest >= _MAT_BYTES:
+        raise ScenarioError("a .mat variable holds at most 2 GiB: read the Parquet tables instead")
+    scipy.io.savemat(path, _variables(run, object), appendmat=False, oned_as="column")
+
+
+def _write_csv(run: "Run", path: Path) -> None:
+    """One row for each step and agent. Non-ASCII names get the mark that spreadsheets need."""
+    names = [as_text(agent) for agent in run.agents]
+    encoding = "utf-8" if all(str(name).isascii() for name in names) else "utf-8-sig"
+    with path.open("w", newline="", encoding=encoding) as file:
+        writer = csv.writer(file)
+        writer.writerow(
+            ["t", "agent", *(name for _, name in column_names(run.manifest["columns"]))]
+        )
+        for block in run.blocks():
+            for step, rows in enumerate(block.agents.swapaxes(0, 1), block.start):
+                t = float(f"{step * run.dt:.15g}")
+                writer.writerows(
+                    [t, name, *row] for name, row in zip(names, rows.tolist(), strict=True)
+                )
+
+
+_WRITERS: dict[str, Callable[["Run", Path], None]] = {
+    ".npz": _write_npz,
+    ".mat": _write_mat,
+    ".csv": _write_csv,
+}

@@ -1,0 +1,95 @@
+"""A run's summary in words."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from trustsync.results import Run
+
+_MOST = 6
+
+
+def listing(items: Iterable[object], separator: str = ", ") -> str:
+    """The first few items, and how many more there are."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - _MOST} more" if len(texts) > _MOST else ""
+    return (separator.join(texts[:_MOST]) + more) or "none"
+
+
+def describe_attack(attack: dict[str, Any]) -> str:
+    """Such as "actuator of agent 5 (sine, lying) from 20 s"."""
+    if attack["link"]:
+        target = "link {} → {}".format(*attack["link"])
+    else:
+        target = f"{attack['on']} of {_agents(attack['agents'])}"
+    until = "" if attack["stop"] is None else f" to {attack['stop']:g} s"
+    manner = attack["signal"] + ", lying" * attack["lie"]
+    return f"{target} ({manner}) from {attack['start']:g} s{until}"
+
+
+def _agents(ids: list[Any]) -> str:
+    return f"agent{'s' * (len(ids) > 1)} {listing(ids)}"
+
+
+def verdict_lines(run: "Run") -> list[tuple[str, str]]:
+    """Labels and their texts: the run, attacks, alarms, cuts, the result, and the network."""
+    summary = run.summary
+    lines = [
+        (
+            "Run",
+            f"{summary['name']}: {len(run.agents)} agents, defence {summary['defence']}, "
+            f"{summary['duration']:g} s {summary['mode']}, {summary['status']}",
+        ),
+        ("Attacked", listing(map(describe_attack, summary["attacks"]), "; ")),
+        ("Alarms", listing(map(_alarm, summary["alarms"]))),
+        ("Cut", listing(map(_cut, summary["cuts"]))),
+        ("Result", _result(summary)),
+    ]
+    if run.manifest.get("error"):
+        lines.append(("Error", run.manifest["error"]))
+    return lines + _network(summary["network"])
+
+
+def _alarm(alarm: dict[str, Any]) -> str:
+    if alarm["delay"] is None:
+        return f"agent {alarm['agent']} at {alarm['first']:g} s (false)"
+    return f"agent {alarm['agent']} after {alarm['delay']:g} s"
+
+
+def _cut(cut: dict[str, Any]) -> str:
+    remarks = ["intact"] * (not cut["attacked"]) + ["restored"] * (not cut["at_end"])
+    return "{} → {} at {:g} s".format(*cut["link"], cut["first"]) + (
+        f" ({', '.join(remarks)})" if remarks else ""
+    )
+
+
+def _result(summary: dict[str, Any]) -> str:
+    if summary["diverged"]:
+        return f"diverged: {_agents(summary['overflowed'])} overflowed by {summary['duration']:g} s"
+    if summary["spread"] is None:
+        return "no intact agent to measure" if summary["steps"] else "no steps were recorded"
+    error = "not measured" if summary["error"] is None else f"{summary['error']:.3g}"
+    text = (
+        f"intact agents: spread {summary['spread']:.3g}, error {error} (last {summary['tail']:g} s)"
+    )
+    if summary["overflowed"]:
+        text += f"; attacked {_agents(summary['overflowed'])} overflowed"
+    return text
+
+
+def _network(network: dict[str, Any]) -> list[tuple[str, str]]:
+    lines = []
+    if died := network.get("died"):
+        lines.append(("Died", listing((f"agent {d['agent']} {d['cause']}" for d in died), "; ")))
+    if timing := network.get("timing"):
+        missed = f"{timing['missed']} of {timing['deadlines']} deadlines missed"
+        lines.append(("Timing", f"{missed}, jitter {1000 * timing['jitter']:.2f} ms"))
+    links = network["links"]
+    loss, latency = (
+        max((link.get(key) or 0.0 for link in links), default=0.0)
+        for key in ("loss", "latency_mean")
+    )
+    if timing or loss:
+        slowest = f", mean latency up to {1000 * latency:.2f} ms" if timing else ""
+        lines.append(("Links", f"loss up to {loss:.1%}{slowest}"))
+    return lines
