@@ -1,0 +1,15 @@
+"""The colours of pages and figures, from the colour-blind-safe sets of Okabe and Ito, and Tol."""
+
+COLOURS: list[str] = [
+    "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#332288",
+    "#999933", "#555555", "#44AA99", "#AA4499", "#117733", "#DDCC77",
+]  # fmt: skip
+"""For series in general. The reds are kept for what is attacked."""
+
+REDS = ["#D55E00", "#882255", "#EE8866", "#661100"]
+GREY = "#8A94A0"
+
+ROLES = {"intact": "#CFE6F5", "reached": "#FBE3A8", "compromised": "#F2A273"}
+SPANS = {"attack": "#D55E00", "fault": "#555F6B", "command": "#009E73"}
+TRUST = ["#D55E00", "#E6B422", "#3C8DC5"]
+"""The scale of trust and belief, at 0, 0.5 and 1."""
