@@ -1,0 +1,100 @@
+"""Each agent's role in a run, and which agents and links get a line of their own in plots."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry.watch import intact_agents
+from detection.arrays import Array
+from trustsync.report.palette import COLOURS, GREY, REDS
+
+_ALL_UP_TO = 12
+_FEW = 3
+
+
+def short(name: object, length: int = 24) -> str:
+    """A name that fits a label. Its end is kept, since that often tells it from others."""
+    text = str(name)
+    return text if len(text) <= length else f"{text[: length - 6]}…{text[-5:]}"
+
+
+@dataclass(frozen=True)
+class Series:
+    """One line, or with `band` the range of several agents or links."""
+
+    members: list[int]
+    label: str
+    colour: str
+    attacked: bool
+    band: bool = False
+
+
+class Cast:
+    """The roles after `steps` steps. `agents` and `links` are the series that plots show.
+
+    An agent is *compromised* if an attack took it over, *reached* if a path leads to it from an
+    attack, and otherwise *intact*. `notable` agents and `cut` links are preferred for lines.
+    """
+
+    def __init__(
+        self, scenario: Scenario, steps: int, notable: Iterable[int] = (), cut: Iterable[int] = ()
+    ) -> None:
+        self.graph = graph = scenario.graph
+        self.intact = intact_agents(scenario, steps)
+        self.tainted = np.array([not self.intact[s] for s, _, _ in graph.links], dtype=bool)
+        for attack in scenario.injections.attacks:
+            self.tainted[attack.links] |= attack.start < steps
+        exposed = [graph.links[e][1] for e in np.flatnonzero(self.tainted)]
+        reached = {i for layer in nx.bfs_layers(graph.digraph, exposed) for i in layer}
+        self.roles = [
+            "compromised" if not intact else "reached" if i in reached else "intact"
+            for i, intact in enumerate(self.intact)
+        ]
+        self.all_roots = len(graph.roots) == len(graph.agents)
+        self.heads = set(scenario.population.leaders) | set(() if self.all_roots else graph.roots)
+        heads = sorted(self.heads)[:1] or [0]
+        picked = _pick(len(graph.agents), _where(~self.intact), exposed, notable, heads)
+        self.agents = _series({i: short(graph.agents[i]) for i in picked}, ~self.intact, "agents")
+        picked = _pick(len(graph.links), _where(self.tainted), cut)
+        self.links = _series({e: self._link_label(e) for e in picked}, self.tainted, "links")
+
+    @property
+    def highlighted(self) -> list[int]:
+        """The agents that have a line of their own."""
+        return [series.members[0] for series in self.agents if not series.band]
+
+    def _link_label(self, link: int) -> str:
+        sender, receiver, _ = self.graph.links[link]
+        return " → ".join(short(self.graph.agents[end], 16) for end in (sender, receiver))
+
+
+def _where(marks: Array) -> list[int]:
+    return [int(index) for index in np.flatnonzero(marks)]
+
+
+def _pick(count: int, *preferences: Iterable[int]) -> list[int]:
+    """All of a small number, and otherwise a few new ones from each preference."""
+    if count <= _ALL_UP_TO:
+        return list(range(count))
+    picked: list[int] = []
+    for preference in preferences:
+        picked += [each for each in dict.fromkeys(preference) if each not in picked][:_FEW]
+    return sorted(picked)
+
+
+def _series(labels: dict[int, str], attacked: Array, noun: str) -> list[Series]:
+    series: list[Series] = []
+    for place, (index, label) in enumerate(labels.items()):
+        reds = sum(each.attacked for each in series)
+        colour = REDS[reds] if attacked[index] and reds < len(REDS) else COLOURS[place]
+        series.append(Series([index], label, colour, bool(attacked[index])))
+    for hit, word, colour in ((False, "intact", GREY), (True, "attacked", REDS[0])):
+        if rest := [index for index in _where(attacked == hit) if index not in labels]:
+            label = f"{len(rest)} {'other ' * bool(labels)}{word} {noun}"
+            series.append(
+                Series(rest, label.removesuffix("s" * (len(rest) == 1)), colour, hit, True)
+            )
+    return series

@@ -1,0 +1,113 @@
+"""The event log, and the attacks and faults that it names, in words."""
+
+import json
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from coordinator.scenario.scenario import Scenario
+from coordinator.scenario.schedule import Attack
+from trustsync.report.cast import short
+from trustsync.verdict import listing
+
+_FIRST, _LAST = 400, 100
+_BAD = (
+    "attack_started", "alarm", "link_cut", "overflow", "agent_died", "agent_killed",
+    "host_lost", "host_unreachable",
+)  # fmt: skip
+_GOOD = ("alarm_cleared", "link_restored", "link_live", "agent_restarted", "agent_resumed")
+_TEXTS = {
+    "alarm": "agent {agent} raised its {detector} alarm",
+    "alarm_cleared": "agent {agent} cleared its {detector} alarm",
+    "overflow": "agent {agent} overflowed",
+    "link_cut": "link {link} was cut",
+    "link_restored": "link {link} was restored",
+    "link_stale": "link {link} fell silent",
+    "link_live": "link {link} delivers again",
+    "agent_killed": "agent {agent} was killed",
+    "agent_paused": "agent {agent} was paused",
+    "agent_resumed": "agent {agent} resumed",
+    "agent_restarted": "agent {agent} was restarted",
+    "agent_died": "agent {agent} died: {cause}",
+    "agents_ready": "all agents are ready",
+    "injected": "live injection: {action} of {name}",
+    "run_started": "the run started ({mode})",
+    "run_ended": "the run ended: {status}",
+}
+
+
+def describe_entry(entry: Any) -> str:
+    """An attack, fault or command, without its times: "actuator of agent 5 (sine)"."""
+    if isinstance(entry, Attack):
+        target = f"{entry.on} of agent {listing(map(short, entry.compromised))}"
+        manner = short(entry.signal.kind, 40) + ", lying" * entry.lie
+        return f"{f'link {_link(entry.link)}' if entry.link else target} ({manner})"
+    if hasattr(entry, "signal"):
+        return f"to agent {short(entry.agent)} ({short(entry.signal.kind, 40)})"
+    if hasattr(entry, "agent"):
+        return f"{entry.kind} of agent {short(entry.agent)}"
+    if hasattr(entry, "groups"):
+        return f"partition around {listing(map(short, entry.groups[0]))}"
+    links = [*([entry.link] if entry.link else []), *(entry.links or [])]
+    size = f" of {entry.probability:.0%}" if hasattr(entry, "probability") else ""
+    size = f" of {entry.delay:g} s" if entry.kind == "delay" else size
+    return f"{entry.kind}{size} on {listing(map(_link, links)) if links else 'every link'}"
+
+
+def event_rows(scenario: Scenario, events: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The time `t`, a `text` and a `tone` for each event that is worth a line."""
+    return [
+        {"t": event["t"], "text": short(_text(scenario, event), 300), "tone": _tone(event["type"])}
+        for event in events
+        if _is_worth_a_line(event)
+    ]
+
+
+def read_event_rows(scenario: Scenario, path: Path) -> list[dict[str, Any]]:
+    """The rows of a log by time; of a long one, its beginning and its end."""
+    first: list[dict[str, Any]] = []
+    last: deque[dict[str, Any]] = deque(maxlen=_LAST)
+    count = 0
+    for event in filter(_is_worth_a_line, _read(path)):
+        count += 1
+        (first if count <= _FIRST else last).append(event)
+    early, late = (event_rows(scenario, sorted(p, key=lambda e: e["t"])) for p in (first, last))
+    if left_out := count - _FIRST - _LAST if count > _FIRST + _LAST else 0:
+        early.append({"t": None, "text": f"{left_out:,} more are in {path.name}", "tone": ""})
+    return early + late
+
+
+def _read(path: Path) -> Iterator[dict[str, Any]]:
+    with suppress(FileNotFoundError), path.open("rb") as log:
+        for line in log:
+            with suppress(ValueError):  # a killed run may leave half a line
+                yield json.loads(line)
+
+
+def _is_worth_a_line(event: dict[str, Any]) -> bool:
+    return bool(event["type"] != "agent_started")
+
+
+def _tone(kind: str) -> str:
+    return "bad" if kind in _BAD else "good" if kind in _GOOD else ""
+
+
+def _link(ends: Iterable[object]) -> str:
+    return " → ".join(map(short, ends))
+
+
+def _text(scenario: Scenario, event: dict[str, Any]) -> str:
+    kind = event["type"]
+    fields = {k: v for k, v in event.items() if k not in ("t", "step", "type", "versions")}
+    fields |= {k: say(fields[k]) for k, say in (("agent", short), ("link", _link)) if k in fields}
+    with suppress(LookupError):
+        if kind in _TEXTS:
+            error = f" ({event['error']})" if event.get("error") else ""
+            return _TEXTS[kind].format_map(fields) + error + " (late)" * bool(event.get("late"))
+        table, _, number = event["name"].partition(".")
+        entry = getattr(scenario.settings, table)[int(number)]
+        return f"{event['name']} {kind.partition('_')[2]}: {describe_entry(entry)}"
+    details = ", ".join(f"{key} {value}" for key, value in fields.items())
+    return f"{kind.replace('_', ' ')}: {details}".removesuffix(": ")

@@ -1,0 +1,17 @@
+"""Arrays as text for a page's scripts: base64 of little-endian floats, which keeps NaN."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from detection.arrays import Array
+
+_SINGLE_UP_TO = 1e4  # beyond it, single precision would blur what differs by a little noise
+
+
+def pack(values: Array, exact: bool = False) -> dict[str, Any]:
+    """Rows (K, P) for `unpack` in `scripts/common.js`."""
+    width = 8 if exact or (np.abs(values) > _SINGLE_UP_TO).any() else 4
+    content = base64.b64encode(values.astype(f"<f{width}").tobytes()).decode()
+    return {"rows": len(values), "width": width, "base64": content}

@@ -1,0 +1,77 @@
+"""`report.html`: one file that shows a run, offline."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coordinator.telemetry.folder import write_whole
+from trustsync.analysis.prediction import analyze
+from trustsync.analysis.wording import analysis_lines, prediction_text
+from trustsync.report import merits
+from trustsync.report.cast import short
+from trustsync.report.digest import Digest
+from trustsync.report.events import read_event_rows
+from trustsync.report.html import render
+from trustsync.report.packing import pack
+from trustsync.results import Run
+from trustsync.verdict import verdict_lines
+
+_POINTS = 4096
+_COMPONENTS = 8
+_ANALYSIS_LINES = 40
+
+
+def write_report(run: Run) -> Path:
+    """Writes the page in the run folder. Its size does not grow with the run's."""
+    digest, verdict = Digest(run, _POINTS, _COMPONENTS), verdict_lines(run)
+    analysis = analyze(run.scenario, time_limit=0.5)
+    page = render(
+        "report.html",
+        run=run,
+        description=short(run.scenario.settings.description or "", 500),
+        headline=merits.headline(run.summary),
+        verdict=[(label, short(text, 2000)) for label, text in verdict],
+        prediction=prediction_text(analysis),
+        outcome=dict(verdict)["Result"],
+        analysis=_abridged(analysis_lines(analysis)),
+        events=read_event_rows(run.scenario, run.path / "events.jsonl"),
+        timing=merits.timing_lines(run.summary["network"]),
+        links=merits.link_table(run.summary["network"]),
+        data=_plot_data(run, digest),
+    )
+    path = run.path / "report.html"
+    write_whole(path, page.encode(errors="replace"))
+    return path
+
+
+def _abridged(lines: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    if len(lines) <= _ANALYSIS_LINES:
+        return lines
+    return [*lines[:_ANALYSIS_LINES], ("…", "trustsync analyze prints the rest")]
+
+
+def _plot_data(run: Run, digest: Digest) -> dict[str, Any]:
+    return {
+        "graph": digest.picture.describe(),
+        "final": digest.final,
+        "duration": digest.duration,
+        "spans": [asdict(span) for span in digest.spans],
+        "panels": [panel.describe() for panel, _ in digest.traces] if run.steps else [],
+        "times": pack(digest.times[None], exact=True),
+        "values": [pack(rows) for _, rows in digest.traces],
+        "map": _heat_map(run, digest),
+    }
+
+
+def _heat_map(run: Run, digest: Digest) -> dict[str, Any] | None:
+    if digest.distances is None:
+        return None
+    floor = digest.section("Errors")[0][0].floor
+    return {
+        "names": [short(agent, 10) for agent in run.agents[:: digest.group]],
+        "group": digest.group,
+        "seconds": digest.distances.size * run.dt,
+        "decades": pack(np.log10(np.maximum(digest.distances.high, floor))),
+    }
