@@ -1,0 +1,1 @@
+"""Watching a run as it goes, and injecting into it."""

@@ -1,12 +1,94 @@
+"""The HTTP server beside every run: it takes injections and, for a watched run, serves the page."""
+
+import secrets
+import selectors
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Any, Self
+
 from coordinator.observer import Observer
+from coordinator.telemetry.block import Block
+from coordinator.telemetry.journal import Journal
+from trustsync.live.address import FILE, HOST, Address
+from trustsync.live.feed import Feed
+from trustsync.live.routes import Handler, Site
+
+_MOST_CONNECTIONS = 64
 
 
 class LiveServer(Observer):
-    def __init__(self, watch, say):
-        super().__init__()
+    """Listens on loopback from when the run folder exists until the context ends.
 
-    def __enter__(self):
+    Each connection has a thread of its own, and neither the run nor the end waits for any.
+    """
+
+    def __init__(self, watch: bool, say: Callable[[str], None]) -> None:
+        super().__init__()
+        self._watch, self._say = watch, say
+        self._feed: Feed | None = None
+        self._places = threading.Semaphore(_MOST_CONNECTIONS)
+        self._closing = ExitStack()
+
+    def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_):
-        pass
+    def __exit__(self, *_: object) -> None:
+        self._closing.close()
+
+    def opened(self, journal: Journal) -> None:
+        try:
+            listener = self._closing.enter_context(socket.create_server((HOST, 0)))
+            bell, ringer = map(self._closing.enter_context, socket.socketpair())
+        except OSError as error:
+            self._say(f"no live view or injection: cannot listen on {HOST}: {error.strerror}")
+            return
+        address = Address(listener.getsockname()[1], secrets.token_hex(16))
+        if self._watch:
+            self._feed = Feed(journal.scenario)
+            self._closing.callback(self._feed.end)
+        site = Site(journal, address, self._feed)
+        accepting = threading.Thread(target=self._accept, args=(listener, bell, site), daemon=True)
+        accepting.start()
+        self._closing.callback(accepting.join)
+        self._closing.callback(ringer.send, b"!")
+        self._closing.callback(_withdraw, journal)
+        address.announce(journal.folder)
+        if self._watch:
+            self._say(f"watch it at http://{HOST}:{address.port}/?token={address.token}")
+
+    def block(self, block: Block) -> None:
+        if self._feed:
+            self._feed.add_block(block)
+
+    def events(self, events: list[dict[str, Any]]) -> None:
+        if self._feed:
+            self._feed.add_events(events)
+
+    def _accept(self, listener: socket.socket, bell: socket.socket, site: Site) -> None:
+        """Sleeps until someone connects, or until the bell rings for the end."""
+        listener.setblocking(False)
+        with selectors.DefaultSelector() as selector:
+            for each in (listener, bell):
+                selector.register(each, selectors.EVENT_READ)
+            while all(key.fileobj is listener for key, _ in selector.select()):
+                with suppress(OSError):
+                    connection, peer = listener.accept()
+                    if self._places.acquire(blocking=False):
+                        given = connection, peer, site
+                        threading.Thread(target=self._serve, args=given, daemon=True).start()
+                    else:
+                        connection.close()
+
+    def _serve(self, connection: socket.socket, peer: Any, site: Site) -> None:
+        try:
+            with connection, suppress(OSError):
+                Handler(connection, peer, site)
+        finally:
+            self._places.release()
+
+
+def _withdraw(journal: Journal) -> None:
+    with suppress(OSError):
+        (journal.folder / FILE).unlink()

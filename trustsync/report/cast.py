@@ -9,7 +9,7 @@ import numpy as np
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry.watch import intact_agents
 from detection.arrays import Array
-from trustsync.report.palette import COLOURS, GREY, REDS
+from trustsync.report.palette import CALM, GREY, REDS
 
 _ALL_UP_TO = 12
 _FEW = 3
@@ -89,7 +89,7 @@ def _series(labels: dict[int, str], attacked: Array, noun: str) -> list[Series]:
     series: list[Series] = []
     for place, (index, label) in enumerate(labels.items()):
         reds = sum(each.attacked for each in series)
-        colour = REDS[reds] if attacked[index] and reds < len(REDS) else COLOURS[place]
+        colour = REDS[reds] if attacked[index] and reds < len(REDS) else CALM[place]
         series.append(Series([index], label, colour, bool(attacked[index])))
     for hit, word, colour in ((False, "intact", GREY), (True, "attacked", REDS[0])):
         if rest := [index for index in _where(attacked == hit) if index not in labels]:

@@ -75,7 +75,7 @@ class Picture:
 
 
 def _arrange(count: int, ends: list[tuple[int, int]]) -> Array:
-    """In layers for a small hierarchy, on a circle if small or circulant, and else by distance."""
+    """In layers for a small hierarchy, on a circle if small, and else by distance."""
     if count == 1:
         return np.zeros((1, 2))
     graph = nx.DiGraph()
@@ -84,9 +84,9 @@ def _arrange(count: int, ends: list[tuple[int, int]]) -> Array:
     hierarchy = count <= _SMALL and nx.is_directed_acyclic_graph(graph)
     if hierarchy and _is_clear(points := _layers(graph), ends):
         return points
-    if count <= _SMALL or len({(r - s) % count for s, r in ends}) * count == len(ends):
+    if count <= _SMALL:
         angles = 2 * np.pi * np.arange(count) / count
-        return np.c_[1.3 * np.sin(angles), np.cos(angles)]
+        return np.column_stack((1.3 * np.sin(angles), np.cos(angles)))
     return _by_distance(graph)
 
 

@@ -28,7 +28,7 @@ def headline(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Settling time", _number(summary["settling_time"], "{:g} s")),
         ("Detection delay", _number(summary["detection_delay"], "{:g} s")),
         ("False alarms", str(summary["false_alarms"])),
-        ("Links cut rightly / wrongly", cuts),
+        ("Right / wrong cuts", cuts),
     ]
 
 

@@ -4,7 +4,10 @@ COLOURS: list[str] = [
     "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#332288",
     "#999933", "#555555", "#44AA99", "#AA4499", "#117733", "#DDCC77",
 ]  # fmt: skip
-"""For series in general. The reds are kept for what is attacked."""
+"""For series in general."""
+
+CALM = [COLOURS[k] for k in (0, 2, 3, 5, 4, 6, 7, 9, 8, 10, 11, 1)]
+"""For intact agents and links: orange comes last, since the reds are for what is attacked."""
 
 REDS = ["#D55E00", "#882255", "#EE8866", "#661100"]
 GREY = "#8A94A0"

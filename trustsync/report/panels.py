@@ -145,7 +145,7 @@ def _divergences(manifest: dict[str, Any], cast: Cast) -> Iterator[Panel]:
         own = short(name).replace("$", "")
         title, axis = _DETECTORS.get(name, (f"Divergence: {short(name)}", f"Divergence: {own}"))
         levels = _thresholds([pair[k] for pair in manifest["thresholds"]], cast.agents)
-        floor = min((level for level, _ in levels), default=1.0) / 1000
+        floor = min((level for level, _ in levels), default=1.0) / 100
         read = _component("divergence", k)
         yield Panel("Divergences", title, axis, read, cast.agents, "log", floor, levels)
 

@@ -9,8 +9,8 @@ function heatImage(rows, low, high) {
   const image = new ImageData(canvas.width, canvas.height);
   const colours = Array.from({ length: 256 }, (_, k) => [...blend(HEAT, k / 255), 255]);
   rows.flat().forEach((value, i) => {
-    const colour = value === null ? [190, 190, 190, 255] : colours[Math.round((255 * (value - low)) / (high - low))];
-    image.data.set(colour, 4 * i);
+    const level = Math.max(Math.round((255 * (value - low)) / (high - low)), 0);
+    image.data.set(value === null ? [190, 190, 190, 255] : colours[level], 4 * i);
   });
   canvas.getContext("2d").putImageData(image, 0, 0);
   return canvas;
@@ -27,9 +27,9 @@ function heatKey(map, low, high) {
 
 function drawHeatMap(parent, key, map, times, duration) {
   const rows = unpack(map.decades);
-  const known = rows.flat().filter((value) => value !== null);
-  const low = known.reduce((a, b) => Math.min(a, b), known[0] ?? 0);
-  const high = known.reduce((a, b) => Math.max(a, b), low + 1);
+  const known = Float32Array.from(rows.flat().filter((value) => value !== null)).sort();
+  const low = known[Math.floor(known.length / 50)] ?? 0; // a few near zero would take half the scale
+  const high = Math.max(known.at(-1) ?? 0, low + 1);
   const image = heatImage(rows, low, high);
   const paint = (plot) => {
     const { ctx, bbox } = plot;
@@ -51,7 +51,7 @@ function drawHeatMap(parent, key, map, times, duration) {
   const names = (_, ticks) => ticks.map((row) => map.names[row]);
   const options = {
     width: parent.clientWidth,
-    height: 32 + rows.length * Math.max(Math.floor(260 / rows.length), 2),
+    height: 32 + rows.length * Math.floor(380 / rows.length),
     padding: [8, 18, 0, 0],
     legend: { show: false },
     cursor: CURSOR,

@@ -1,0 +1,70 @@
+// Follows the run's stream of messages. It keeps one window of samples, and draws when it can.
+"use strict";
+
+const view = { spans: [], range: [0, 1], height: 150, zoom: false };
+const page = { setup: null, board: null, graph: null, times: [], values: [], state: null, due: false };
+
+function start(setup) {
+  page.board?.destroy();
+  page.board = new Board(byId("board"), setup.panels, view);
+  page.graph = new GraphView(byId("graph"), setup.graph, true);
+  page.values = page.board.charts.map((chart) => chart.rows);
+  Object.assign(page, { setup, times: [], state: null });
+  byId("graph-note").textContent = setup.graph.note;
+  offerTargets(setup.graph);
+}
+
+function takeSamples({ times, values, state }) {
+  const all = page.times.concat(times);
+  const first = all.findIndex((t) => t >= times.at(-1) - page.setup.window);
+  page.times = all.slice(first);
+  page.values = values.map((packed, p) => unpack(packed).map((row, r) => page.values[p][r].concat(row).slice(first)));
+  page.state = state;
+}
+
+function takeEvents(events) {
+  const table = byId("events");
+  for (const { t, text, tone } of events) {
+    table.prepend(element("tr", { class: tone }, element("td", { class: "number" }, `${t} s`), element("td", {}, text)));
+  }
+  while (table.childElementCount > page.setup.events) table.lastChild.remove();
+}
+
+function draw() {
+  const end = Math.max(page.times.at(-1) ?? 0, page.setup.window);
+  view.range = [end - page.setup.window, end];
+  page.board.show(page.times, page.values);
+  if (page.state) page.graph.update(page.state);
+  page.due = false;
+}
+
+function showStatus(status) {
+  byId("status").textContent = status;
+  byId("status").className = `badge ${status}`;
+}
+
+function finish(status, text) {
+  stream.close();
+  showStatus(status);
+  byId("controls").disabled = true;
+  for (const button of byId("injections").querySelectorAll("button")) button.disabled = true;
+  Object.assign(byId("ended"), { textContent: text, hidden: false });
+}
+
+const stream = new EventSource(`/stream?token=${encodeURIComponent(TOKEN)}`);
+
+stream.onmessage = (event) => {
+  const message = JSON.parse(event.data);
+  if (message.setup) start(message.setup);
+  if (message.times) takeSamples(message);
+  takeEvents(message.events);
+  showInjections(message.injections, message.ended);
+  showStatus(message.status);
+  byId("clock").textContent = message.t.toFixed(2);
+  view.spans = message.spans;
+  if (!page.due) requestAnimationFrame(draw);
+  page.due = true;
+  if (message.ended) finish(message.status, `The run has ended (${message.status}). Its results are in its folder.`);
+};
+
+stream.onerror = () => finish("disconnected", "The run has ended, or the connection to it was lost. Reload to try again.");

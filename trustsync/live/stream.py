@@ -1,0 +1,73 @@
+"""The messages that one browser gets. They are made in its own thread, at its own pace."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry.journal import Journal
+from trustsync.live.feed import MOST_EVENTS, Feed, News
+from trustsync.live.listing import list_injections
+from trustsync.report.cast import Cast
+from trustsync.report.events import event_rows
+from trustsync.report.layout import Picture
+from trustsync.report.packing import pack
+from trustsync.report.panels import panels_of
+from trustsync.report.spans import spans_of
+
+_COMPONENTS = 2
+_PAUSE = 0.1  # between messages, so that a fast run does not flood its page
+_HEARTBEAT = 1.0
+
+
+def messages(journal: Journal, feed: Feed) -> Iterator[dict[str, Any]]:
+    """Updates until the run ends. One with a `setup` starts the plots afresh, with their past."""
+    view, seen = None, (-1, 0)
+    while True:
+        news = feed.read(seen, _HEARTBEAT if view else 0)
+        scenario, step = journal.scenario, journal.step
+        message: dict[str, Any] = {}
+        if view is None or view.attacks != _started_attacks(scenario, step):
+            view, news = _View(journal, scenario, step), feed.read((-1, seen[1]), 0)
+            message["setup"] = view.setup() | {"window": feed.window, "events": MOST_EVENTS}
+        yield message | view.update(journal.scenario, news) | _standing(journal, news.ended)
+        if news.ended:
+            return
+        seen = news.seen
+        time.sleep(_PAUSE)
+
+
+def _started_attacks(scenario: Scenario, step: int) -> list[str]:
+    return [attack.name for attack in scenario.injections.attacks if attack.start < step]
+
+
+def _standing(journal: Journal, ended: bool) -> dict[str, Any]:
+    scenario, step = journal.scenario, journal.step
+    return list_injections(scenario, step) | {
+        "spans": [asdict(span) for span in spans_of(scenario, step)],
+        "status": journal.manifest["status"],
+        "ended": ended,
+    }
+
+
+class _View:
+    """The roles, the picture and the plots, which hold until another attack starts."""
+
+    def __init__(self, journal: Journal, scenario: Scenario, step: int) -> None:
+        self.attacks = _started_attacks(scenario, step)
+        cast = Cast(scenario, step)
+        self._picture = Picture(cast)
+        self._panels = panels_of(scenario, journal.manifest, cast, _COMPONENTS)
+
+    def setup(self) -> dict[str, Any]:
+        panels = [panel.describe() for panel in self._panels]
+        return {"graph": self._picture.describe(), "panels": panels}
+
+    def update(self, scenario: Scenario, news: News) -> dict[str, Any]:
+        update: dict[str, Any] = {"events": event_rows(scenario, news.events)}
+        if news.samples is not None:
+            update["times"] = [step * scenario.settings.dt for step in news.steps]
+            update["values"] = [pack(panel.rows(news.samples)) for panel in self._panels]
+            update["state"] = self._picture.state(news.samples)
+        return update
