@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from agents.announcement import HISTORY, Inbox, Layout, Screen, shifted
+from agents.announcement import HISTORY, NOTICE, Inbox, Layout, Screen, shifted
 from agents.attacks import Attack, Forger, LinkAttack, Point
 from agents.channel import Channel
 from agents.config import AgentConfig, Spec
@@ -13,9 +13,9 @@ from agents.faults import LinkFault
 from agents.plant import Body, Plant
 from agents.plugins import Allowed
 from agents.randomness import Draws, Seeds, batch_of
-from agents.record import Record
+from agents.record import Physical, Record
 from agents.signals import Timing
-from detection.arrays import Array, times, weighted_sum
+from detection.arrays import Array, times
 
 
 class Agent:
@@ -32,19 +32,23 @@ class Agent:
         degree = len(view.neighbours)
         self.layout = Layout(states, inputs, config.notices)
         self.inbox_shape = (*batch, degree, self.layout.fixed + max([0, *config.neighbour_degrees]))
-        self.record = Record(config.columns, batch, degree, capacity)
+        self.record = Record(config)
         self.channel = Channel(self.inbox_shape[:-1], self.inbox_shape[-1], config.stale_steps)
         self._plant = Plant(config.plant, seeds, view.agent)
         self._body = config.body and Body(config.body, seeds, view.agent, self._plant.state)
         self._defence = make_defence(config.defence, view, allowed)
-        self._screen = Screen(self.layout, self.inbox_shape[-1], config.operating_range)
+        self._screen = Screen(self.layout, self.inbox_shape, config.operating_range)
         self._link_noise = None
         if degree and config.link_noise.any():
             links = [("link", sender, view.agent) for sender in view.neighbours]
-            factor = np.ascontiguousarray(config.link_noise.T)
+            # In a single run the noise is padded to whole rows: adding those is much quicker.
+            self._noisy = slice(states if batch else None)
+            factor = config.link_noise.T @ np.eye(states, self.inbox_shape[-1])[:, self._noisy]
             self._link_noise = Draws(seeds, links, states, shape=lambda w: times(w, factor))
         self._no_input = np.zeros((*batch, inputs))
-        self._history = np.zeros((*batch, HISTORY * inputs))
+        self._history = np.zeros((*batch, (HISTORY - 1) * inputs))  # the inputs before the last
+        self._flawless = np.ones(batch), np.ones((*batch, degree))  # a liar's belief and trust
+        self._belief = self._trust = self._opinion = np.empty(0)
         self._commanded = self._applied = self._no_input
         self._command: Array | None = None
         self._commands = Point()
@@ -82,18 +86,16 @@ class Agent:
             lying = any(point.lying(step) for point in self._points.values())
             if lying:
                 claimed = self._applied + cover
-        self._measured = measured
-        self._history = shifted(self._history, claimed)
-        defence, layout = self._defence, self.layout
+        self._measured, defence = measured, self._defence
         defence.sense(step, measured, claimed, self._command)
-        row = np.empty((*self._view.batch, layout.fixed + self.inbox_shape[-2]))
-        row[..., layout.state] = measured
-        row[..., layout.inputs] = self._history
-        row[..., layout.belief] = 1.0 if lying else defence.belief
-        row[..., layout.trust] = 1.0 if lying else defence.trust
-        if self._config.notices:
-            row[..., layout.notice] = defence.notice(lying)
-        self._announced = row
+        belief, trust = self._flawless if lying else defence.opinion()
+        notice = defence.notice(lying) if self._config.notices else None
+        if belief is not self._belief or trust is not self._trust or notice is not None:
+            self._belief, self._trust = belief, trust
+            notices = () if notice is None else (np.broadcast_to(notice, (*belief.shape, NOTICE)),)
+            self._opinion = np.concatenate((belief[..., None], *notices, trust), -1)
+        row = np.concatenate((measured, claimed, self._history, self._opinion), -1)
+        self._history = row[..., self.layout.kept_inputs]
         return row
 
     def act(self, step: int, rows: Array, stamps: Array | None = None) -> None:
@@ -101,22 +103,22 @@ class Agent:
 
         `stamps` (d) gives each message's step, or NOTHING; None means all are of this step.
         """
-        inbox = self._receive(step, rows, stamps)
-        self._defence.judge(inbox)
-        commanded = self._defence.control(inbox)
+        inbox, defence, plant = self._receive(step, rows, stamps), self._defence, self._plant
+        defence.judge(inbox)
+        applied = commanded = defence.control(inbox)
         if self._commands.attacks:
             command = self._commands.apply(step, self._no_input, self._measured)
             self._command = None if command is self._no_input else command
-            commanded = commanded + command
-        self._commanded = commanded
-        self._applied = self._points["input"].apply(step, commanded, self._plant.state)
-        row = self.record.open_row(step)
-        self._record_defence(row, inbox)
+            applied = commanded = commanded + command
+        if self._forger:
+            applied = self._points["input"].apply(step, commanded, plant.state)
+        self._commanded, self._applied = commanded, applied
+        physical: Physical = (plant.state, self._measured, commanded, applied)
         if self._body:
-            self._act_with_body(step, row, self._body)
-        else:
-            self._record_plant(row)
-        self._plant.advance(step, self._applied)
+            physical = self._move_body(step, self._body)
+        age = inbox.age if inbox.ideal else np.where(self.channel.live, inbox.age, np.nan)
+        self.record.add(step, physical, inbox.discrepancy, self._belief, defence.judgement(), age)
+        plant.advance(step, applied)
 
     def coast(self, start: int, stop: int) -> None:
         """Lets the plant run without input from `start` to `stop`, while the agent is down."""
@@ -143,7 +145,8 @@ class Agent:
     def _receive(self, step: int, rows: Array, stamps: Array | None) -> Inbox:
         layout, channel, own = self.layout, self.channel, self._measured
         if self._link_noise:
-            rows[..., layout.state] += self._link_noise.at(step)
+            noisy = rows[..., self._noisy]
+            noisy += self._link_noise.at(step)
         for attack in self._link_attacks:
             attack.apply(step, rows)
         rows = channel.deliver(step, rows, stamps)
@@ -158,36 +161,11 @@ class Agent:
         discrepancy = rows[..., layout.state] - own[..., None, :]
         return Inbox(step, own, rows, layout, discrepancy, channel.age, fresh, live, invalid, ideal)
 
-    def _record_defence(self, row: int, inbox: Inbox) -> None:
-        agent, link, defence = self.record.agent, self.record.link, self._defence
-        agent["tracking_error"][row] = weighted_sum(self._view.weights, inbox.discrepancy)
-        agent["belief"][row, ..., 0] = self._announced[..., self.layout.belief]
-        agent["divergence"][row] = defence.divergence
-        agent["alarm"][row] = defence.alarm
-        link["trust"][row] = defence.trust
-        link["share"][row] = defence.share
-        link["divergence"][row] = defence.link_divergence
-        link["age"][row] = 0 if inbox.ideal else np.where(self.channel.live, inbox.age, np.nan)
-
-    def _record_plant(self, row: int) -> None:
-        agent, offset, state = self.record.agent, self._config.offset, self._plant.state
-        attacked = self._applied is not self._commanded
-        agent["injected"][row] = self._applied - self._commanded if attacked else 0.0
-        if offset is None:
-            agent["x"][row], agent["measured"][row] = state, self._measured
-            agent["u"][row] = self._commanded
-        else:
-            agent["x"][row], agent["measured"][row] = state + offset, self._measured + offset
-            agent["u"][row] = self._commanded + self._config.feedforward
-            agent["output"][row] = state
-
-    def _act_with_body(self, step: int, row: int, body: Body) -> None:
-        measured = self._points["body state"].apply(step, body.state, body.state)
+    def _move_body(self, step: int, body: Body) -> Physical:
+        state, output = body.state, body.output
+        measured = self._points["body state"].apply(step, state, state)
         commanded = body.control(measured, self._measured)
-        applied = self._points["body input"].apply(step, commanded, body.state)
+        applied = self._points["body input"].apply(step, commanded, state)
         self._defence.sense_body(step, measured, commanded)
-        values = {"x": body.state, "output": body.output, "measured": measured, "u": commanded}
-        values |= {"injected": applied - commanded, "exosystem": self._measured}
-        for name, value in values.items():
-            self.record.agent[name][row, ..., : value.shape[-1]] = value
         body.advance(step, applied)
+        return state, measured, commanded, applied, output, self._measured

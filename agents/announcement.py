@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detection.arrays import Array
+from detection.arrays import Array, Shape, every
 
 HISTORY = 8
 """How many past inputs an announcement repeats, so that an observer can bridge lost messages."""
@@ -22,6 +22,7 @@ class Layout:
         self.state = slice(0, states)
         self.last_input = slice(states, states + inputs)
         self.inputs = slice(states, self.belief)
+        self.kept_inputs = slice(states, self.belief - inputs)  # those that the next one repeats
         self.notice = slice(self.belief + 1, self.fixed)
         self.trust = slice(self.fixed, None)
 
@@ -83,19 +84,19 @@ class Screen:
     FACTOR = 1e6
     HUGE = 1e100
 
-    def __init__(self, layout: Layout, width: int, operating_range: float) -> None:
+    def __init__(self, layout: Layout, shape: Shape, operating_range: float) -> None:
         self._layout = layout
-        self._centre, self._reach = np.zeros(width), np.full(width, self.HUGE)
+        self._high = np.full(shape, self.HUGE)  # at full size, since broadcasting is slow
+        self._high[..., layout.state] = min(self.FACTOR * max(operating_range, 1.0), self.HUGE)
+        self._low = -self._high
         for share in (layout.belief, layout.trust):
-            self._centre[share] = self._reach[share] = 0.5
-        self._reach[layout.state] = min(self.FACTOR * max(operating_range, 1.0), self.HUGE)
+            self._low[..., share], self._high[..., share] = 0.0, 1.0
 
     def invalid(self, rows: Array, own: Array) -> Array | None:
         """A mask (..., d) of the refused messages, or None if there is none."""
-        fine = np.abs(rows - self._centre) <= self._reach
-        if np.count_nonzero(fine) == fine.size:
+        if every(rows >= self._low) and every(rows <= self._high):
             return None
-        state = self._layout.state
+        fine, state = (rows >= self._low) & (rows <= self._high), self._layout.state
         relative = self.FACTOR * np.abs(own).max(axis=-1)[..., None, None]
         fine[..., state] |= np.abs(rows[..., state]) < relative
         refused = np.asarray(~fine.all(axis=-1))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agents.config import AgentId, BodyConfig, PlantConfig
-from agents.randomness import Draws, Seeds, uniform_once
+from agents.randomness import Draws, Seeds, batch_of, uniform_once
 from detection.arrays import Array, times
 
 
@@ -11,8 +11,8 @@ class Plant:
     """x⁺ = Ax + Bu + w, with `state` (..., n)."""
 
     def __init__(self, config: PlantConfig, seeds: Seeds, agent: AgentId, part: str = "") -> None:
-        self._drift = np.ascontiguousarray(config.A.T)
-        self._input = np.ascontiguousarray(config.B.T)
+        self._model = np.vstack((config.A.T, config.B.T))
+        self._rest = np.zeros((*batch_of(seeds), config.B.shape[1]))
         size = len(config.A)
         draw = uniform_once(seeds, (part + "initial", agent), size)
         self.state: Array = config.centre + config.box * draw
@@ -25,9 +25,8 @@ class Plant:
 
     def advance(self, step: int, applied: Array | None) -> None:
         """Moves from `step` to the next, with the input held, or with none."""
-        state = times(self.state, self._drift)
-        if applied is not None:
-            state += times(applied, self._input)
+        held = self._rest if applied is None else applied
+        state = times(np.concatenate((self.state, held), -1), self._model)
         if self._noise:
             state += self._noise.at(step)
         self.state = state

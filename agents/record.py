@@ -1,13 +1,19 @@
 """An agent's telemetry between two flushes."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from detection.arrays import Array, Shape
+from agents.config import AgentConfig
+from detection.arrays import Array, weighted_sum
 
 LINK_COLUMNS = ("trust", "share", "divergence", "age")
 """`share` is the part of the link's weight that the control law used; `age` is NaN when stale."""
+
+Physical = tuple[Array, ...]
+"""The true and the measured state, and the commanded and the applied input; for a heterogeneous
+agent, then also its output and its exosystem copy."""
 
 
 @dataclass(frozen=True)
@@ -20,31 +26,66 @@ class Chunk:
 
 
 class Record:
-    """Room for `capacity` steps. `agent` and `link` map names to views that take one step each."""
+    """Keeps each step's arrays as they are, so none may change afterwards, and joins them later."""
 
-    def __init__(self, columns: dict[str, int], batch: Shape, degree: int, capacity: int) -> None:
-        # Quantities lead in memory, so that writing one for a whole batch is one plain copy.
-        self._agent = np.full((capacity, sum(columns.values()), *batch), np.nan)
-        self._links = np.full((capacity, len(LINK_COLUMNS), *batch, degree), np.nan)
-        self._agent_rows = np.moveaxis(self._agent, 1, -1)
-        self._link_rows = np.moveaxis(self._links, 1, -1)
-        ends = np.cumsum(list(columns.values())).tolist()
-        self.agent = {
-            name: self._agent_rows[..., end - width : end]
-            for (name, width), end in zip(columns.items(), ends, strict=True)
-        }
-        self.link = {name: self._links[:, i] for i, name in enumerate(LINK_COLUMNS)}
-        self.start = 0
-        self.count = 0
+    def __init__(self, config: AgentConfig) -> None:
+        self._config = config
+        self._steps: list[tuple[Any, ...]] = []
+        self._start = 0
 
-    def open_row(self, step: int) -> int:
-        """The row for the next step."""
-        if not self.count:
-            self.start = step
-        self.count += 1
-        return self.count - 1
+    @property
+    def count(self) -> int:
+        """How many steps it holds."""
+        return len(self._steps)
+
+    def add(
+        self,
+        step: int,
+        physical: Physical,
+        discrepancy: Array,
+        belief: Array,
+        judgement: tuple[Array, ...],
+        age: Array,
+    ) -> None:
+        """Takes one step. `judgement` is what `Defence.judgement` gives."""
+        if not self._steps:
+            self._start = step
+        self._steps.append((discrepancy, belief, age, *judgement, *physical))
 
     def take(self) -> Chunk:
-        """Empties the record. The chunk's arrays are valid until the next step."""
-        count, self.count = self.count, 0
-        return Chunk(self.start, self._agent_rows[:count], self._link_rows[:count])
+        """Empties the record, which must hold a step."""
+        series, self._steps = [_series(each) for each in zip(*self._steps, strict=True)], []
+        discrepancy, belief, age, divergence, alarm, trust, share, evidence, *physical = series
+        with np.errstate(all="ignore"):
+            values = self._physical(*physical)
+            values["tracking_error"] = weighted_sum(self._config.view.weights, discrepancy)
+        values |= {"belief": belief[..., None], "divergence": divergence, "alarm": alarm}
+        # Quantities lead in memory, as they do in the coordinator's blocks.
+        count, *batch = belief.shape
+        agent = np.moveaxis(np.empty((count, sum(self._config.columns.values()), *batch)), 1, -1)
+        first = 0
+        for name, width in self._config.columns.items():
+            filled = first + values[name].shape[-1]
+            agent[..., first:filled] = values[name]
+            agent[..., filled : first + width] = np.nan  # the plant is of lower order than others
+            first += width
+        links = np.stack((trust, share, evidence, age), axis=1, dtype=float)
+        return Chunk(self._start, agent, np.moveaxis(links, 1, -1))
+
+    def _physical(
+        self, state: Array, measured: Array, commanded: Array, applied: Array, *body: Array
+    ) -> dict[str, Array]:
+        values = {"x": state, "measured": measured, "u": commanded, "injected": applied - commanded}
+        if body:
+            values["output"], values["exosystem"] = body
+        elif (offset := self._config.offset) is not None:
+            values |= {"x": state + offset, "measured": measured + offset, "output": state}
+            values["u"] = commanded + self._config.feedforward
+        return values
+
+
+def _series(steps: tuple[Array, ...]) -> Array:
+    """The arrays of all steps along a first axis. Most are often one and the same."""
+    if all(each is steps[0] for each in steps):
+        return np.broadcast_to(steps[0], (len(steps), *steps[0].shape))
+    return np.array(steps)

@@ -61,7 +61,8 @@ class Simulation:
             end = min(block.stop, self.step + self.capacity, *(s for s in changes if s > self.step))
             self._take_steps(end)
             for i, agent in enumerate(self._agents):
-                block.place(i, graph.in_links[i], agent.record.take())
+                if agent.record.count:
+                    block.place(i, graph.in_links[i], agent.record.take())
         return block
 
     def _start(self, index: int) -> Agent:

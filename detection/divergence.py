@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from detection.arrays import Array
 
 _REACH = 8.5  # deviations of the first distribution that the quadrature covers
+# A panel ends after so many widths of the fold, or at that share of the range if sooner.
+_FOLDS = np.array([0.0, 5.0, 32.0, np.inf])
+_SHARES = np.array([0.0, 0.15, 0.4, 1.0])
 
 
 def gaussian_kl(mean1: Array, cov1: Array, mean2: Array, cov2: Array) -> Array:
@@ -18,20 +21,25 @@ def gaussian_kl(mean1: Array, cov1: Array, mean2: Array, cov2: Array) -> Array:
     """
     whiten = np.linalg.inv(np.linalg.cholesky(cov2))
     mean = np.matmul(whiten, np.subtract(mean1, mean2)[..., None])[..., 0]
-    return standard_kl(mean, whiten @ cov1 @ np.swapaxes(whiten, -1, -2))
+    cov = whiten @ cov1 @ np.swapaxes(whiten, -1, -2)
+    leading = np.broadcast_shapes(mean.shape[:-1], cov.shape[:-2])
+    mean, cov = (
+        np.broadcast_to(mean, (*leading, cov.shape[-1])),
+        np.broadcast_to(cov, (*leading, *cov.shape[-2:])),
+    )
+    return standard_kl(np.moveaxis(mean, -1, 0), np.moveaxis(cov, (-2, -1), (0, 1)))
 
 
 def standard_kl(mean: Array, cov: Array) -> Array:
-    """D(N(μ, Σ)‖N(0, I)) for a mean (..., n) and a covariance (..., n, n)."""
-    size = mean.shape[-1]
+    """D(N(μ, Σ)‖N(0, I)) with components first: a mean (n, ...) and a covariance (n, n, ...)."""
+    size = len(mean)
     if size == 2:  # the common case, where LAPACK's cost per matrix would dominate
-        first, second = cov[..., 0, 0], cov[..., 1, 1]
-        log_det = np.log(np.maximum(first * second - cov[..., 0, 1] ** 2, 1e-300))
-        energy = first + second + mean[..., 0] ** 2 + mean[..., 1] ** 2
+        log_det = np.log(np.maximum(cov[0, 0] * cov[1, 1] - cov[0, 1] * cov[0, 1], 1e-300))
+        trace = cov[0, 0] + cov[1, 1]
     else:
-        log_det = np.maximum(np.linalg.slogdet(cov)[1], -700.0 * size)
-        energy = np.einsum("...ii->...", cov) + np.einsum("...i,...i->...", mean, mean)
-    return np.asarray(0.5 * (energy - log_det - size))
+        log_det = np.linalg.slogdet(np.moveaxis(cov, (0, 1), (-2, -1)))[1]
+        log_det, trace = np.maximum(log_det, -700.0 * size), cov.trace()
+    return np.asarray(0.5 * (trace + np.add.reduce(mean * mean) - log_det - size))
 
 
 def folded_kl(
@@ -45,14 +53,10 @@ def folded_kl(
     """
     ratio = np.divide(std1, std2)
     a, b = np.abs(np.divide(mean1, std1)), np.abs(np.divide(mean2, std2))
-    fold = 1.0 / np.maximum(2.0 * b * ratio, 1e-300)
+    fold = 1.0 / np.maximum(2.0 * b * ratio, 1e-150)
     low = np.maximum(-a, -_REACH)
     span = _REACH - low
-    edges = np.empty((*np.broadcast_shapes(a.shape, fold.shape), 4))
-    edges[..., 0] = low
-    edges[..., 1] = low + np.minimum(5.0 * fold, 0.15 * span)
-    edges[..., 2] = low + np.minimum(32.0 * fold, 0.4 * span)
-    edges[..., 3] = _REACH
+    edges = low[..., None] + np.minimum(fold[..., None] * _FOLDS, span[..., None] * _SHARES)
     place, weigh = _panels(order)
     z, weights = edges @ place, edges @ weigh  # z: deviations of X₁ from its mean
     q = z + a[..., None]
@@ -62,7 +66,7 @@ def folded_kl(
     log_ratio = 0.5 * (q * ratio[..., None] - b[..., None]) ** 2 - half_square
     log_ratio += np.log(mirror1 / mirror2)
     mass = np.exp(-half_square) * mirror1 * weights
-    expected = (mass * log_ratio).sum(axis=-1) / mass.sum(axis=-1)
+    expected = np.add.reduce(mass * log_ratio, axis=-1) / np.add.reduce(mass, axis=-1)
     return np.asarray(np.maximum(expected - np.log(ratio), 0.0))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detection.arrays import Array, Shape, every, squared_norm
+from detection.arrays import Array, Shape, every, squared_norm, within
 
 _CEILING = 1e12  # the largest divergence reported, so that telemetry stays finite
 
@@ -40,8 +40,7 @@ class InnovationTest:
         self._limits = limits
         self._keep = math.exp(-limits.stride / limits.window)
         self._share = (1 - self._keep) / limits.stride
-        self._block = np.zeros((limits.stride, *shape))
-        self._filled = 0
+        self._block: list[Array] = []
         self._mean = np.zeros(shape)
         self._energy = np.zeros(shape[:-1])
         self._windowed = np.zeros(shape[:-1])
@@ -56,13 +55,12 @@ class InnovationTest:
         when a test would fail without it. Afterwards `jumped` marks the failures at the gate.
         """
         limits, excess = self._limits, None
-        if not every(np.abs(innovation) <= limits.gate):
+        if not within(innovation, limits.gate):
             allowed = limits.gate + np.fmin(slack(), _CEILING)[..., None]
             excess = np.fmin(np.abs(innovation) / allowed, _CEILING).max(axis=-1)
             innovation = np.fmax(np.fmin(innovation, allowed), -allowed)
-        self._block[self._filled] = innovation
-        self._filled += 1
-        if self._filled == limits.stride:
+        self._block.append(innovation)
+        if len(self._block) == limits.stride:
             self._slide(slack)
         self.divergence, self.jumped = self._windowed, None
         if excess is not None and not every(excess <= 1):
@@ -75,15 +73,15 @@ class InnovationTest:
 
     def clear(self, streams: Array) -> None:
         """Forgets the past of the masked streams."""
-        self._block[:, streams] = 0.0
+        self._block = [sample * ~streams[..., None] for sample in self._block]
         self._mean = self._mean * ~streams[..., None]
         self._energy = self._energy * ~streams
         self._windowed = self._windowed * ~streams
 
     def _slide(self, slack: Callable[[], Array]) -> None:
-        self._filled = 0
-        self._mean = self._keep * self._mean + self._share * self._block.sum(axis=0)
-        energy = squared_norm(self._block).sum(axis=0)
+        block, self._block = np.array(self._block), []
+        self._mean = self._keep * self._mean + self._share * np.add.reduce(block)
+        energy = np.add.reduce(squared_norm(block))
         self._energy = self._keep * self._energy + self._share * energy
         shift = squared_norm(self._mean)
         scatter = self._energy - shift
@@ -98,6 +96,8 @@ class InnovationTest:
 
     def _rate(self, shift: Array, scatter: Array) -> None:
         size = self._mean.shape[-1]
-        variance = np.maximum(scatter / size, 1.0)
-        self._windowed = 0.5 * (shift + size * (variance - 1.0 - np.log(variance)))
+        self._windowed = 0.5 * shift
+        if not every(scatter <= size):
+            variance = np.maximum(scatter / size, 1.0)
+            self._windowed = self._windowed + 0.5 * size * (variance - 1.0 - np.log(variance))
         self._passing = every(self._windowed <= self._limits.threshold)

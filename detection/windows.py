@@ -21,39 +21,28 @@ class SlidingMean:
         length = len(self._values)
         self._values[self._count % length] = value
         self._count += 1
-        return np.asarray(self._values.sum(axis=0) / min(self._count, length))
+        return np.asarray(np.add.reduce(self._values) / min(self._count, length))
 
 
 class SlidingMoments:
-    """Mean (..., n) and covariance (..., n, n) of the last `blocks` equally long blocks."""
+    """Mean (n, ...) and covariance (n, n, ...) of the last `blocks` equally long blocks."""
 
     def __init__(self, blocks: int, shape: Shape) -> None:
-        # Components lead and batch axes trail, so that numpy's inner loops are the long ones.
-        size, *rest = shape[-1], *shape[:-1]
-        self._means = np.zeros((blocks, size, *rest))
-        self._covariances = np.zeros((blocks, size, size, *rest))
-        self._inward = (0, len(shape), *range(1, len(shape)))
-        self._outward = (*range(2, len(shape) + 1), 0, 1)
+        self._means = np.zeros((blocks, *shape))
+        self._covariances = np.zeros((blocks, shape[0], *shape))
         self._count = 0
 
-    @property
-    def full(self) -> bool:
-        """Whether the window has seen as many blocks as it holds."""
-        return self._count >= len(self._means)
-
     def push(self, samples: Array) -> tuple[Array, Array]:
-        """Adds a block (samples, ..., n) and returns the window's mean and covariance."""
+        """Adds a block (samples, n, ...) and returns the window's mean and covariance."""
         slot = self._count % len(self._means)
         self._count += 1
-        block = np.ascontiguousarray(samples.transpose(self._inward))
-        self._means[slot], self._covariances[slot] = _moments(block)
+        self._means[slot], self._covariances[slot] = _moments(samples)
         mean, between = _moments(self._means[: self._count])
         within = self._covariances[: self._count]
-        covariance = between + within.sum(axis=0) / len(within)
-        return mean[None].transpose(self._outward)[..., 0, :], covariance.transpose(self._outward)
+        return mean, between + np.add.reduce(within) / len(within)
 
 
 def _moments(samples: Array) -> tuple[Array, Array]:
-    mean = samples.sum(axis=0) / len(samples)
+    mean = np.add.reduce(samples) / len(samples)
     centred = samples - mean
-    return mean, np.einsum("ti...,tj...->ij...", centred, centred) / len(samples)
+    return mean, np.add.reduce(centred[:, None] * centred[:, :, None]) / len(samples)

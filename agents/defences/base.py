@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.announcement import NOTICE, Inbox
 from agents.config import LocalView
-from detection.arrays import Array, times, weighted_sum
+from detection.arrays import Array, Shape, times, weighted_sum
 
 _NO_NOTICE = np.zeros(NOTICE)
 
@@ -30,7 +30,7 @@ class Defence:
 
     def __init__(self, view: LocalView) -> None:
         self.view = view
-        links = (*view.batch, len(view.neighbours))
+        self._per_link = links = (*view.batch, len(view.neighbours))
         self.belief: Array = np.ones(view.batch)
         self.trust: Array = np.ones(links)
         self.share: Array = np.ones(links)
@@ -64,6 +64,34 @@ class Defence:
         """cK Σ_j w_j d_j for weights (..., d) and discrepancies (..., d, n)."""
         return times(weighted_sum(weights, discrepancy), self._gain)
 
+    def opinion(self) -> tuple[Array, Array]:
+        """`belief` and `trust`, as arrays that will not change."""
+        return _fixed(self.belief, self.view.batch), _fixed(self.trust, self._per_link)
+
+    def judgement(self) -> tuple[Array, ...]:
+        """What is logged of a step, as arrays that will not change."""
+        pair = (*self.view.batch, 2)
+        links = (
+            _fixed(each, self._per_link) for each in (self.trust, self.share, self.link_divergence)
+        )
+        return _fixed(self.divergence, pair), _fixed(self.alarm, pair), *links
+
     def notice(self, lying: bool) -> Array:
         """The leader's notice to pass on; a liar's is the most that it can make up."""
         return _NO_NOTICE
+
+
+class BuiltIn(Defence):
+    """A defence that replaces its arrays and never writes into them, so that none is copied."""
+
+    batched = True
+
+    def opinion(self) -> tuple[Array, Array]:
+        return self.belief, self.trust
+
+    def judgement(self) -> tuple[Array, ...]:
+        return self.divergence, self.alarm, self.trust, self.share, self.link_divergence
+
+
+def _fixed(value: Array, shape: Shape) -> Array:
+    return np.full(shape, value, dtype=float)

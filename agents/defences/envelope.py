@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.config import NEVER
 from detection.arrays import Array
 
 
@@ -15,10 +16,15 @@ class Envelope:
         self._steps: Array = settings["envelope_steps"]
         self._bounds: Array = settings["envelope"]
         self._quiet: float = settings["quiet_pull"]
+        self._from, self._until, self._bound = 0, 0, 0.0  # the stretch that was last looked up
 
     def at(self, step: int) -> float:
         """The bound after `step` steps."""
-        return float(self._bounds[bisect_right(self._steps, step) - 1])
+        if not self._from <= step < self._until:
+            place = bisect_right(self._steps, step)
+            self._from, self._bound = int(self._steps[place - 1]), float(self._bounds[place - 1])
+            self._until = int(self._steps[place]) if place < len(self._steps) else NEVER
+        return self._bound
 
     def settling(self, size: Array) -> Array:
         """The steps after which a disagreement of that size has sunk into the noise."""

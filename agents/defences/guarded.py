@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.announcement import Inbox
 from agents.config import LocalView
-from agents.defences.base import Defence
+from agents.defences.base import BuiltIn
 from agents.defences.envelope import Envelope
 from agents.defences.notices import Notices
 from agents.defences.observers import LinkObservers, SelfCheck
@@ -13,7 +13,7 @@ from agents.defences.vote import Vote
 from detection.arrays import Array, every, norm, some, times, weighted_sum
 
 
-class Guarded(Defence):
+class Guarded(BuiltIn):
     """Self-belief from a check of one's own motion; trust from link observers and a vote.
 
     While nothing is wrong the input is exactly the undefended one. An agent that fails its own
@@ -22,7 +22,6 @@ class Guarded(Defence):
     """
 
     detectors = ("self", "neighbour")
-    batched = True
 
     def __init__(self, view: LocalView) -> None:
         super().__init__(view)
@@ -32,7 +31,6 @@ class Guarded(Defence):
         self._doubt = Probation(settings["hold"], view.batch)
         self._shadow = np.zeros((*view.batch, len(view.A)))
         self._settled_by: Array = np.zeros(view.batch, dtype=int)
-        self._failed: Array | None = None
         self._observers = LinkObservers(view)
         self._links = Probation(settings["hold"], self.trust.shape)
         self._vote = Vote(view, self._envelope) if settings["votes"] else None
@@ -44,8 +42,11 @@ class Guarded(Defence):
             self._body_check = SelfCheck(body["A"], body["B"], settings | body, view.batch)
             self._body_input = np.zeros((*view.batch, body["B"].shape[1]))
         self._body_failed: Array | None = None
-        self._plain = True  # whether every link has its full weight
-        self._reported: tuple[object, object] = (None, None)
+        self._review_steps: int = settings["limits"]["stride"]
+        self._grounds: tuple[bytes, ...] = ()
+        self._weights, self._alone = view.weights, np.ones(view.batch, dtype=bool)
+        self._own_divergence = self._check.test.divergence
+        self._alarmed = self._doubt.barred, self.trust
 
     def sense(self, step: int, own: Array, last_input: Array, last_command: Array | None) -> None:
         self._step = step
@@ -54,11 +55,11 @@ class Guarded(Defence):
             self._notices.lead(step, push)
         if self._doubt.anyone:
             self._shadow = times(self._shadow, self.view.A.T) + (0.0 if push is None else push)
-        self._failed = self._check.push(step, own, last_input)
-        if self._failed is not None:
-            new = self._doubt.bar(step, self._failed)
-            self._shadow = np.where(new[..., None], self._check.expected, self._shadow)
-            self.belief = 1.0 - self._doubt.barred
+        if (failed := self._check.push(step, own, last_input)) is not None:
+            new = self._doubt.bar(step, failed)
+            if some(new):
+                self._shadow = np.where(new[..., None], self._check.expected, self._shadow)
+                self.belief = 1.0 - self._doubt.barred
 
     def sense_body(self, step: int, measured: Array, commanded: Array) -> None:
         # The neighbours hear the exosystem copy, which this plant cannot move: belief stays.
@@ -72,49 +73,56 @@ class Guarded(Defence):
         return self._notices.claim(self._step) if lying else self._notices.newest
 
     def judge(self, inbox: Inbox) -> None:
-        troubled = self._doubt.anyone or self._body_failed is not None
+        reviewing = inbox.step % self._review_steps == 0
         if self.view.neighbours:
-            self._judge_links(inbox)
-        if troubled or not self._plain or some(self.alarm):
-            self.alarm[..., 0] = self._doubt.barred
-            if self._body_failed is not None:
-                self.alarm[..., 0] |= self._body_failed
-            self.alarm[..., 1] = (self.trust < 1).any(axis=-1)
-        self._report_divergences()
+            self._judge_links(inbox, reviewing)
+        if self._doubt.anyone and reviewing:
+            self._review_doubt(inbox)
+        self._report()
 
     def control(self, inbox: Inbox) -> Array:
-        if self._plain:
-            weights, discrepancy = self.view.weights, inbox.discrepancy
-        else:
-            weights = self.share * self.view.weights
-            late = (inbox.age > 0)[..., None]
-            discrepancy = np.where(late, self._apart, inbox.discrepancy)
-            discrepancy = np.where(self.share[..., None] > 0, discrepancy, 0.0)
-        commanded = self.follow(weights, discrepancy)
-        return self._recover(inbox, weights, commanded) if self._doubt.anyone else commanded
+        discrepancy = inbox.discrepancy
+        if not inbox.ideal:
+            late = (inbox.age > 0) & (self.share > 0)
+            discrepancy = np.where(late[..., None], self._apart, discrepancy)
+        commanded = self.follow(self._weights, discrepancy)
+        if self._doubt.anyone and some(astray := self._doubt.barred & self._alone):
+            back = times(self._shadow - inbox.own, self._settings["recovery_gain"].T)
+            commanded = np.where(astray[..., None], back, commanded)
+        return commanded
 
-    def _judge_links(self, inbox: Inbox) -> None:
+    def _judge_links(self, inbox: Inbox, reviewing: bool) -> None:
         step, links, observers = inbox.step, self._links, self._observers
         doubting = inbox.beliefs < 0.5
         ignored = doubting if some(doubting) else None
         failed = observers.push(inbox, links.barred if links.anyone else None, ignored)
         self._apart = observers.current - inbox.own[..., None, :]
-        for guilty in (failed, inbox.invalid):
-            if guilty is not None:
-                links.bar(step, guilty)
+        if failed is not None:
+            links.bar(step, failed)
+        if inbox.invalid is not None:
+            links.bar(step, inbox.invalid)
         if observers.returned is not None and some(observers.returned):
             self._welcome(inbox, observers.returned)
         if self._notices:
             self._notices.hear(step, inbox.rows[..., inbox.layout.notice])
+        self._weigh(inbox, doubting)
         if self._vote:
             self._hold_vote(self._vote, inbox, doubting)
-        if links.anyone:
+        if links.anyone and reviewing:
             links.review(step, self._agreeing(inbox, doubting))
-        plain = inbox.ideal and ignored is None and not links.anyone
-        if not (plain and self._plain):
-            self.trust = 1.0 - (links.barred | doubting)
+            self._weigh(inbox, doubting)
+
+    def _weigh(self, inbox: Inbox, doubting: Array) -> None:
+        """Sets trust and the weights, if anything that they depend on has changed."""
+        grounds = self._links.barred.tobytes(), doubting.tobytes(), inbox.live.tobytes()
+        if grounds != self._grounds:
+            self._grounds = grounds
+            self.trust = 1.0 - (self._links.barred | doubting)
             self.share = self.trust * inbox.live
-        self._plain = plain
+            self._weights = self.share * self.view.weights
+            self._alone = ~self.share.any(axis=-1)
+            if self._vote:
+                self._vote.admit(self.share > 0)
 
     def _welcome(self, inbox: Inbox, returned: Array) -> None:
         """Deals with a link's first message, and its first after an outage."""
@@ -128,18 +136,19 @@ class Guarded(Defence):
     def _hold_vote(self, vote: Vote, inbox: Inbox, doubting: Array) -> None:
         error = self._check.error
         model_error = error.bound(inbox.own) if error.tolerance else None
-        pulling = vote.pulling(inbox.step, inbox.own, self._apart, model_error)
-        if pulling is None:
+        if not vote.pulling(inbox.step, inbox.own, self._apart, model_error):
             return
-        voters = inbox.live & ~(doubting | self._links.barred | self._doubt.barred[..., None])
+        abstaining = self._doubt.barred
         if self._notices:
-            voters &= ~self._notices.in_force(inbox.step)[..., None]
-        if not some(pulling & voters[..., None]):
+            abstaining = abstaining | self._notices.in_force(inbox.step)
+        if every(abstaining):
             return
-        outliers = vote.outliers(inbox.own, self._apart, voters, self._observers.error_scale)
-        new = self._links.bar(inbox.step, outliers)
-        # Its announced inputs are the lie, so what they predict proves nothing.
-        self._observers.ghost = np.where(new[..., None], np.nan, self._observers.ghost)
+        outliers = vote.outliers(inbox.own, self._apart, self._observers.error_scale)
+        if some(outliers := outliers & ~abstaining[..., None]):
+            self._links.bar(inbox.step, outliers)
+            # Its announced inputs are the lie, so what they predict proves nothing.
+            self._observers.ghost = np.where(outliers[..., None], np.nan, self._observers.ghost)
+            self._weigh(inbox, doubting)
 
     def _agreeing(self, inbox: Inbox, doubting: Array) -> Array:
         """Marks the links that agree again: with this agent, or with their own ghost."""
@@ -147,7 +156,7 @@ class Guarded(Defence):
         tolerance = self._agreement(inbox.own)[..., None]
         ghost = observers.ghost if inbox.ideal else observers.forward(observers.ghost, inbox)
         # With no other way to hear the network, allow for the drift of prediction and of self.
-        needed = settings["needed"] | ~(self.share > 0).any(axis=-1, keepdims=True)
+        needed = settings["needed"] | self._alone[..., None]
         drift = np.interp(inbox.step - links.since, settings["drift_steps"], settings["drift"])
         with_ghost = norm(observers.current - ghost) <= tolerance + drift * needed
         return np.asarray(((norm(self._apart) <= tolerance) | with_ghost) & inbox.live & ~doubting)
@@ -156,33 +165,38 @@ class Guarded(Defence):
         explained = self._settings["error_distance"] * self._check.error.bound(own)
         return np.asarray(self._settings["agreement"] + explained)
 
-    def _recover(self, inbox: Inbox, weights: Array, commanded: Array) -> Array:
-        """Steers a doubting agent that hears nobody to its shadow, and reviews its doubt."""
-        step, doubt = inbox.step, self._doubt
-        total = weights.sum(axis=-1)[..., None]
-        alone = total == 0
+    def _review_doubt(self, inbox: Inbox) -> None:
+        """Ends the doubt of an agent that is back with its neighbours, or with its shadow.
+
+        In a network that never rests it is enough to have had the time to get back.
+        """
+        step, doubt, alone = inbox.step, self._doubt, self._alone[..., None]
         self._shadow = np.where(alone, self._shadow, inbox.own)
         error = self._shadow - inbox.own
-        commanded = (
-            commanded + times(error, self._settings["recovery_gain"].T) * doubt.barred[..., None]
-        )
         if not every(alone):
             heard = np.where(self.share[..., None] > 0, self._apart, 0.0)
-            error = error + weighted_sum(weights, heard) / np.where(alone, 1.0, total)
+            total = np.where(alone, 1.0, self._weights.sum(axis=-1, keepdims=True))
+            error = error + weighted_sum(self._weights, heard) / total
         distance = norm(error)
-        if self._failed is not None:
-            settled_by = step + self._envelope.settling(distance)
-            self._settled_by = np.where(self._failed, settled_by, self._settled_by)
+        lately = step - doubt.last_offence <= self._review_steps
+        self._settled_by = np.where(
+            lately, step + self._envelope.settling(distance), self._settled_by
+        )
         doubt.review(step, (distance <= self._agreement(inbox.own)) | (step > self._settled_by))
         self.belief = 1.0 - doubt.barred
-        return np.asarray(commanded)
 
-    def _report_divergences(self) -> None:
+    def _report(self) -> None:
+        """Brings `alarm` and `divergence` up to date, if what they show has changed."""
         own, heard = self._check.test.divergence, self._observers.test.divergence
-        if own is not self._reported[0] or heard is not self._reported[1]:
-            self._reported = own, heard
-            self.link_divergence = heard
-            self.divergence[..., 0] = own
-            self.divergence[..., 1] = heard.max(axis=-1, initial=0.0)
         if self._body_check:
-            self.divergence[..., 0] = np.maximum(own, self._body_check.test.divergence)
+            own = np.maximum(own, self._body_check.test.divergence)
+        if own is not self._own_divergence or heard is not self.link_divergence:
+            self._own_divergence, self.link_divergence = own, heard
+            self.divergence = np.empty(self.divergence.shape)
+            self.divergence[..., 0] = own
+            self.divergence[..., 1] = np.maximum.reduce(heard, axis=-1, initial=0.0)
+        doubt = self._doubt.barred
+        doubt = doubt if self._body_failed is None else doubt | self._body_failed
+        if doubt is not self._alarmed[0] or self.trust is not self._alarmed[1]:
+            self._alarmed = doubt, self.trust
+            self.alarm = np.stack((doubt, (self.trust < 1).any(axis=-1)), axis=-1)

@@ -36,18 +36,17 @@ class SelfCheck:
     """Tests y − Ay⁻ − Bu⁻, which is process noise alone unless actuator or sensor is attacked."""
 
     def __init__(self, A: Array, B: Array, settings: dict[str, Any], batch: Shape) -> None:
-        self._drift, self._input = np.ascontiguousarray(A.T), np.ascontiguousarray(B.T)
         self._scale: float = 1.0 / settings["self_std"]
+        self._model = np.vstack((A.T, B.T))
         self._step = -2
-        self._state = np.zeros((*batch, len(A)))
-        self.expected = self._state
+        self._state = self.expected = np.zeros((*batch, len(A)))
         self.error = ModelError(A, B, settings, batch)
         self.test = InnovationTest(InnovationLimits(**settings["limits"]), self._state.shape)
 
     def push(self, step: int, state: Array, last_input: Array) -> Array | None:
         """Marks (...) where the test fails, or returns None if nowhere."""
         if step == self._step + 1:
-            self.expected = times(self._state, self._drift) + times(last_input, self._input)
+            self.expected = times(np.concatenate((self._state, last_input), -1), self._model)
             if self.error.tolerance:
                 self.error.push(self._state, last_input)
         else:
@@ -72,7 +71,11 @@ class LinkObservers:
         self._settings = settings
         self._gains, self._whiteners = settings["gains"], settings["whiteners"]
         self._drift, self._input = np.ascontiguousarray(view.A.T), np.ascontiguousarray(view.B.T)
-        self._powers = np.eye(len(view.A))[None]
+        size, self._heard = len(view.A), sum(view.B.shape)
+        self._predict = np.vstack((self._drift, np.zeros((size, size)), self._input))
+        self._heard_state = np.eye(len(self._predict), size, k=-size)
+        self._fused = 0, self._fuse(0)
+        self._powers = np.eye(size)[None]
         self._estimate = np.zeros((*links, len(view.A)))
         self._stamp: Array = np.full(links, -2 * HISTORY)
         self._count: Array = np.zeros(links, dtype=int)
@@ -81,6 +84,7 @@ class LinkObservers:
         self.test = InnovationTest(InnovationLimits(**settings["limits"]), self._estimate.shape)
         self.current = self.ghost = self._estimate
         self.returned: Array | None = None
+        self._ignored: Array | None = None
         self._span: Array | int = 1  # the steps of model error in the latest prediction
 
     @property
@@ -92,14 +96,21 @@ class LinkObservers:
         """Marks (..., d) the links that contradict the model, or returns None if none does.
 
         For a `barred` link, `ghost` goes on predicting from the announced inputs alone: where the
-        neighbour should be if only its state is being falsified. An `ignored` link starts afresh.
+        neighbour should be if only its state is being falsified. An `ignored` link is not tested, and
+        starts afresh when it is heeded again.
         """
+        heeded = None
+        if self._ignored is not None:
+            heeded = self._ignored if ignored is None else self._ignored & ~ignored
+            heeded = heeded & inbox.fresh if some(heeded) else None
+            ignored = self._ignored if ignored is None else self._ignored | ignored
+        self._ignored = ignored
         if self._error.tolerance:
             self._error.push(self._estimate, inbox.inputs)
-        if inbox.ideal and ignored is None and self._even and self._even[0] == inbox.step - 1:
+        if inbox.ideal and heeded is None and self._even and self._even[0] == inbox.step - 1:
             failed = self._push_in_step(inbox, barred, self._even[1])
         else:
-            failed = self._push_each(inbox, barred, ignored)
+            failed = self._push_each(inbox, barred, heeded)
         if self.test.jumped is not None:
             self._uneven()
             self._restart(self.test.jumped & inbox.fresh, inbox)
@@ -118,26 +129,37 @@ class LinkObservers:
         return times_each(states, self._powers[steps])
 
     def _push_in_step(self, inbox: Inbox, barred: Array | None, count: int) -> Array | None:
-        pushed = times(inbox.inputs, self._input)
-        predicted = times(self._estimate, self._drift) + pushed
-        if barred is None:
-            self.ghost = predicted
-        else:
-            self.ghost = np.where(
-                barred[..., None], times(self.ghost, self._drift) + pushed, predicted
-            )
-        innovation = inbox.states - predicted
-        self._estimate = predicted + times(innovation, self._gains[count])
-        self._span = 1
+        """The usual step, in which one matrix gives every link's estimate and innovation."""
+        known = np.concatenate((self._estimate, inbox.rows[..., : self._heard]), -1)
+        if self._fused[0] != count:
+            self._fused = count, self._fuse(count)
+        both, size = times(known, self._fused[1]), len(self._drift)
+        before, self._estimate = self._estimate, both[..., :size]
         self._even, self.returned = (inbox.step, min(count + 1, len(self._gains) - 1)), None
-        return self.test.push(times(innovation, self._whiteners[count]), self._slack)
+        self._span = 1
+        failed = self._test(both[..., size:])
+        if barred is None and failed is None:
+            self.ghost = self._estimate
+        else:
+            source = before if barred is None else np.where(barred[..., None], self.ghost, before)
+            self.ghost = times(source, self._drift) + times(inbox.inputs, self._input)
+        return failed
 
-    def _push_each(self, inbox: Inbox, barred: Array | None, ignored: Array | None) -> Array | None:
+    def _fuse(self, count: int) -> Array:
+        """From (estimate, state heard, input heard) to (new estimate, whitened innovation)."""
+        innovation = self._heard_state - self._predict
+        estimate = self._predict + innovation @ self._gains[count]
+        return np.concatenate((estimate, innovation @ self._whiteners[count]), -1)
+
+    def _push_each(self, inbox: Inbox, barred: Array | None, heeded: Array | None) -> Array | None:
         self._uneven()
         gap = (inbox.step - inbox.age - self._stamp) * inbox.fresh
         self._stamp = self._stamp + gap
         self.returned = gap > HISTORY
-        restart = self.returned if ignored is None else self.returned | (ignored & inbox.fresh)
+        restart = self.returned
+        if heeded is not None and self._ignored is not None:
+            restart, ignored = restart | heeded, self._ignored & ~heeded
+            self._ignored = ignored if some(ignored) else None
         gap[restart] = 0
         self._span = np.maximum(gap, 1)
         drift = self._settings["gap_drift"][gap]
@@ -160,7 +182,12 @@ class LinkObservers:
         count = int(self._count.flat[0])
         if inbox.ideal and every(self._count == count):
             self._even = (inbox.step, count)
-        return self.test.push(white * self._settings["gap_scale"][gap][..., None], self._slack)
+        return self._test(white * self._settings["gap_scale"][gap][..., None])
+
+    def _test(self, white: Array) -> Array | None:
+        if self._ignored is not None:
+            white = np.where(self._ignored[..., None], 0.0, white)
+        return self.test.push(white, self._slack)
 
     def _uneven(self) -> None:
         if self._even:

@@ -4,8 +4,9 @@ import numpy as np
 
 from agents.config import LocalView
 from agents.defences.envelope import Envelope
-from detection.arrays import Array, norm, some, times
+from detection.arrays import Array, norm, some, times, within
 
+_ANCHOR_STRIDE = 10  # steps between corrections of the anchor
 _MARGIN = 2.5  # how many times the majority's own radius an outlier must stand away
 
 
@@ -22,11 +23,10 @@ class Vote:
         settings = self._settings = view.settings
         self._envelope, self._weights = envelope, view.weights
         self._direction = np.ascontiguousarray(settings["pull_directions"].T)
-        self._limit: Array = settings["pull_limit"]  # (d, m); infinite for an exempt link
-        self._lag = np.ascontiguousarray(view.A.T) * (1 - settings["anchor_rate"])
-        self._lead = np.ascontiguousarray(view.A.T) * settings["anchor_rate"]
+        self.admit(np.ones((*view.batch, len(view.neighbours)), dtype=bool))
+        self._powers = [np.linalg.matrix_power(view.A.T, k) for k in range(_ANCHOR_STRIDE + 1)]
         self._anchor: Array | None = None
-        self._step = -2
+        self._anchored_at = self._step = 0
         self._excused_until = np.zeros((*view.batch, len(view.neighbours)), dtype=int)
 
     def excuse(self, step: int, links: Array, distance: Array) -> None:
@@ -34,32 +34,42 @@ class Vote:
         until = step + self._envelope.settling(distance)
         self._excused_until = np.where(links, until, self._excused_until)
 
-    def pulling(
-        self, step: int, own: Array, apart: Array, model_error: Array | None
-    ) -> Array | None:
-        """Marks (..., d, m) the pulls beyond noise and start-up, or None; call it at every step."""
-        anchor = self._anchor if self._anchor is not None and step == self._step + 1 else own
-        self._step, self._behind = step, anchor
-        self._anchor = times(anchor, self._lag) + times(own, self._lead)
-        self._pull = np.abs(times(apart, self._direction))
-        if not some(self._pull > self._limit):
-            return None
-        self._pull -= self._settings["initial_spread"] * self._envelope.at(step)
+    def admit(self, voters: Array) -> None:
+        """Says which links (..., d) are in use: only those vote, and only those can be barred."""
+        self._voters, self._count = voters, voters.sum(axis=-1, keepdims=True)
+        contested = voters & (self._count >= 2)
+        self._limit = np.where(contested[..., None], self._settings["pull_limit"], np.inf)
+        self._least_limit = float(self._limit.min())
+
+    def pulling(self, step: int, own: Array, apart: Array, model_error: Array | None) -> bool:
+        """Whether any pull is beyond what is explained. Call it at every step."""
+        if self._anchor is None or step != self._step + 1:
+            self._anchor, self._anchored_at = own, step
+        elif step - self._anchored_at >= _ANCHOR_STRIDE:
+            share, anchor = _ANCHOR_STRIDE / self._settings["anchor_steps"], self._anchor_at(step)
+            self._anchor, self._anchored_at = anchor + share * (own - anchor), step
+        self._step, pull = step, times(apart, self._direction)
+        start_up = self._settings["initial_spread"] * self._envelope.at(step)
+        if within(pull, self._least_limit + start_up):
+            return False
+        self._pull = np.abs(pull) - start_up
         if model_error is not None:
             self._pull -= self._settings["error_pull"] * model_error[..., None, None]
-        beyond: Array = self._pull > self._limit
-        return beyond if some(beyond) else None
+        return some(self._pull > self._limit)
 
-    def outliers(self, own: Array, apart: Array, voters: Array, youth: Array | float) -> Array:
-        """Marks (..., d) the `voters` to bar, once `pulling` has found something."""
+    def _anchor_at(self, step: int) -> Array:
+        assert self._anchor is not None
+        return times(self._anchor, self._powers[step - self._anchored_at])
+
+    def outliers(self, own: Array, apart: Array, youth: Array | float) -> Array:
+        """Marks (..., d) the links to bar, once `pulling` has found something."""
         unsure = self._settings["estimate_pull"] * (np.asarray(youth)[..., None] - 1.0)
         suspects = (self._pull > self._limit + unsure).any(axis=-1)
-        suspects &= voters & (self._step >= self._excused_until)
-        count = voters.sum(axis=-1, keepdims=True)
-        suspects &= count >= 2
+        suspects &= self._step >= self._excused_until
+        voters, count = self._voters, self._count
         if not some(suspects):
             return np.asarray(suspects)
-        from_anchor = norm(apart + (own - self._behind)[..., None, :])
+        from_anchor = norm(apart + (own - self._anchor_at(self._step))[..., None, :])
         by_majority = self._against_majority(apart, voters, count, from_anchor)
         alone = np.where(count == 2, self._departed(from_anchor, voters), by_majority)
         return np.asarray(suspects & alone)

@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.announcement import Inbox
 from agents.config import LocalView
-from agents.defences.base import Defence
+from agents.defences.base import BuiltIn
 from detection.arrays import Array, times, weighted_sum
 
 
@@ -18,15 +18,13 @@ def kept(differences: Array, most: int) -> Array:
     return np.asarray(~(high | ((rank < most) & (differences < 0))))
 
 
-class Wmsr(Defence):
+class Wmsr(BuiltIn):
     """Trims each component of K·d (`input`), or of d in the frame that moves with A (`frame`).
 
     In the moving frame, after LeBlanc and Koutsoukos, free motion stands still, so the trimming
     sees what it would see in plain consensus. The frame needs a plant whose modes neither grow
     nor decay. `trust` is the part of the recent steps in which a neighbour was kept.
     """
-
-    batched = True
 
     def __init__(self, view: LocalView) -> None:
         super().__init__(view)

@@ -62,7 +62,7 @@ def design_guarded(brief: Brief) -> list[dict[str, Any]]:
         "quiet_pull": 0.5 * float(pull_limits.min(initial=np.inf)),
         "pull_directions": probe.directions,
         "estimate_pull": reach * np.sqrt(unsure),
-        "anchor_rate": 1 / (4 * brief.window),
+        "anchor_steps": 4 * brief.window,
     }
     needed, notices = _needed_links(graph), _notices(brief)
     settings = []
@@ -94,7 +94,7 @@ def _observer(brief: Brief, process: Any) -> Observer:
 
 def _limits(brief: Brief, size: int) -> dict[str, Any]:
     """Under nominal noise 2·N·D is below a χ² with n + 2 degrees, for a window of N samples."""
-    stride = max(1, brief.window // 10)
+    stride = brief.window // 5
     streams = 2 * len(brief.graph.agents) + len(brief.graph.links)
     each = brief.defence.false_alarm / 3 / (streams * brief.steps)
     quantile = chdtri(size + 2, each * stride)

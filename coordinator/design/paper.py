@@ -8,9 +8,9 @@ import numpy as np
 from coordinator.design.brief import Brief
 from coordinator.design.linear import root
 from detection.arrays import Array
-from detection.detectors import ImpDetector, NonImpDetector
+from detection.detectors import GaussianDetector, ImpDetector, by_component
 
-_BLOCKS = 10
+_BLOCKS = 5
 _TRIALS = 128
 _FLOOR = 0.01  # the least nominal deviation, which keeps the divergences finite without noise
 
@@ -54,10 +54,11 @@ def _baselines(brief: Brief, settings: dict[str, Any], weights: Array, wander: f
     """Runs both detectors on simulated nominal noise, from a stream of their own."""
     rng, batch = np.random.default_rng(0), (_TRIALS,)
     imp = ImpDetector(weights, 1, batch, settings["imp_floor"])
-    non_imp = NonImpDetector(weights, settings["whiten"], settings["white_floor"], 1, batch)
+    gaussian = GaussianDetector(weights, settings["whiten"], settings["white_floor"], 1, batch)
     shape = (_TRIALS, len(weights), len(brief.loop.A))
     samples = min(settings["stride"] * _BLOCKS, max(50, 5_000_000 // int(np.prod(shape))))
     window = rng.standard_normal((samples, *shape)) @ root(brief.link_covariance)
     window += np.sqrt(wander) * rng.standard_normal(shape)
-    trials = np.array([imp.push(window), non_imp.push(window)])
+    block = by_component(list(window))
+    trials = np.array([imp.push(block), gaussian.push(block)[0]])
     return np.asarray(trials.mean(axis=1) + 3 * trials.std(axis=1))

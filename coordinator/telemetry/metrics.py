@@ -45,13 +45,15 @@ class Metrics:
     def _exposure(self, scenario: Scenario) -> None:
         """From which step each link carries an attack, and each agent can feel one."""
         graph = scenario.graph
-        senders = np.array([link[0] for link in graph.links], dtype=int)
-        self._tainted = np.full(len(graph.links), _NOT_YET)
+        senders, receivers = (np.array([link[end] for link in graph.links], int) for end in (0, 1))
+        self._tainted, self._taken_over = np.full((2, len(graph.links)), _NOT_YET)
         self._exposed = np.full(len(graph.agents), _NOT_YET)
         for attack in (a for a in scenario.injections.attacks if a.start < self._steps):
             hit = np.isin(senders, attack.agents)
             hit[attack.links] = True
             self._tainted[hit] = np.minimum(self._tainted[hit], attack.start)
+            into = np.isin(receivers, attack.agents)  # whom an attacker ignores is its own affair
+            self._taken_over[into] = np.minimum(self._taken_over[into], attack.start)
             entries = attack.agents + [graph.links[link][1] for link in attack.links]
             reached = [agent for layer in nx.bfs_layers(graph.digraph, entries) for agent in layer]
             self._exposed[reached] = np.minimum(self._exposed[reached], attack.start)
@@ -76,7 +78,8 @@ class Metrics:
             due = steps >= self._tainted.reshape(-1, 1, *trailing)
             self.first_cut = _first(self.first_cut, cut, steps)
             self.rightly_cut |= (cut & due).any(axis=1)
-            self.wrongly_cut |= (cut & ~due).any(axis=1)
+            own_choice = steps >= self._taken_over.reshape(-1, 1, *trailing)
+            self.wrongly_cut |= (cut & ~due & ~own_choice).any(axis=1)
 
     @property
     def cut_now(self) -> Array:

@@ -88,5 +88,5 @@ def _cuts(links: list[dict[str, Any]], metrics: Metrics) -> list[dict[str, Any]]
             "at_end": metrics.cut_now[e],
         }
         for e in np.argsort(first, kind="stable")
-        if not np.isnan(first[e])
+        if metrics.rightly_cut[e] or metrics.wrongly_cut[e]
     ]
