@@ -2,8 +2,8 @@
 
 It loads numpy and pyzmq once and forks each agent from that state, so agents share those pages;
 where there is no fork it spawns them. Its owner writes msgpack orders to its standard input and
-reads events from its standard output. When the input closes, because the owner has finished or
-has been killed, it kills every agent and exits.
+reads events from its standard output. When the owner says `end`, or has been killed, it kills
+every agent and exits.
 """
 
 import ctypes
@@ -14,6 +14,7 @@ import signal
 import subprocess
 import sys
 import threading
+import traceback
 from contextlib import suppress
 from typing import Any
 
@@ -38,39 +39,47 @@ class Launcher:
 
     def serve(self) -> None:
         """Carries out orders until there are no more, and then ends all children."""
-        orders = msgpack.Unpacker()
+        orders, owner = msgpack.Unpacker(), os.getppid()
         try:
-            while True:
-                if self._fork and not select.select([0], [], [], 0.05)[0]:
-                    self._reap()
+            while os.getppid() == owner:  # a fork of the owner could hold the input open
+                self._reap()
+                if os.name == "posix" and not select.select([0], [], [], 0.05)[0]:
                     continue
                 if not (data := os.read(0, 65536)):
                     return
                 orders.feed(data)
                 for order in orders:
-                    self._obey(order)
+                    if order["type"] == "end":
+                        return
+                    if order["type"] == "start":
+                        self._start(order["name"], order["boot"] | {"parent": os.getpid()})
+                    else:
+                        self._signal(order["name"], order["signal"])
         finally:
             self._end_all()
 
-    def _obey(self, order: dict[str, Any]) -> None:
-        name = order["name"]
-        if order["type"] == "start":
-            try:
-                pid = (self._start_forked if self._fork else self._start_spawned)(
-                    name, order["boot"]
-                )
-            except OSError as error:
-                self._tell({"type": "exited", "name": name, "status": f"could not start: {error}"})
-            else:
-                self._tell({"type": "started", "name": name, "pid": pid})
-        elif child := self._spawned.get(name):
-            if order["signal"] == "SIGKILL":
-                child.kill()
-            elif hasattr(signal, order["signal"]):
-                child.send_signal(getattr(signal, order["signal"]))
+    def _start(self, name: str, boot: dict[str, Any]) -> None:
+        try:
+            pid = (self._start_forked if self._fork else self._start_spawned)(name, boot)
+        except OSError as error:
+            self._tell({"type": "exited", "name": name, "status": f"could not start: {error}"})
         else:
-            for pid in [pid for pid, known in self._forked.items() if known == name]:
-                os.kill(pid, getattr(signal, order["signal"]))
+            self._tell({"type": "started", "name": name, "pid": pid})
+
+    def _signal(self, name: str, which: str) -> None:
+        """A kill is waited for, so that the next life of the agent finds its port free."""
+        if child := self._spawned.get(name):
+            if which == "SIGKILL":
+                child.kill()
+                child.wait()
+            elif hasattr(signal, which):
+                child.send_signal(getattr(signal, which))
+        for pid in [pid for pid, known in self._forked.items() if known == name]:
+            os.kill(pid, getattr(signal, which))
+            if which == "SIGKILL":
+                self._exited(
+                    self._forked.pop(pid), os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+                )
 
     def _start_forked(self, name: str, boot: dict[str, Any]) -> int:
         if pid := os.fork():
@@ -79,7 +88,10 @@ class Launcher:
         try:
             os.close(self._events)
             os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
             _live(boot)
+        except Exception:
+            traceback.print_exc()
         finally:
             os._exit(1)
 
@@ -113,17 +125,21 @@ class Launcher:
         for child in self._spawned.values():
             child.kill()
         for pid in self._forked:
-            os.kill(pid, signal.SIGKILL)
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
         for child in self._spawned.values():
             child.wait()
         for pid in self._forked:
-            os.waitpid(pid, 0)
+            with suppress(ChildProcessError):
+                os.waitpid(pid, 0)
 
 
 def _live(boot: dict[str, Any]) -> None:
     """Becomes an agent. On Linux the kernel ends it with the launcher, even while stopped."""
     if _libc:
         _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.name == "posix" and os.getppid() != boot["parent"]:  # it went before that took hold
+        os._exit(1)
     status = process.main(boot)
     sys.stdout.flush()
     os._exit(status)
@@ -135,6 +151,8 @@ def main(mode: str) -> None:
     if mode == "agent":
         _live(msgpack.unpackb(sys.stdin.buffer.read()))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    if sys.platform != "win32":  # an owner that ignores it would leave no exit status to read
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     gc.freeze()  # a collection in a child would otherwise copy every shared page it visits
     Launcher(fork=mode == "fork").serve()
 

@@ -62,9 +62,9 @@ def run_realtime(process: "AgentProcess", steps: int, period: float) -> None:
         _listen_until(process, due, awake_since)
         late = clock.read() - due
         newest = [link.newest(step) for link in neighbours.links]
-        for link, message in zip(neighbours.links, newest, strict=True):
-            if message is None:
-                link.redial_if_quiet(at_least=quiet)
+        for index, message in enumerate(newest):
+            if message is None and not neighbours.silent(index, step):
+                neighbours.links[index].redial_if_quiet(at_least=quiet)
         stamps = np.array([message[0] if message else NOTHING for message in newest], dtype=int)
         heard = [message[1] if message else neighbours.blank for message in newest]
         rows = neighbours.rows(heard, agent.inbox_shape[-1])

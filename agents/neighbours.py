@@ -1,6 +1,5 @@
 """An agent process's sockets to its neighbours, and the steps at which those are known silent."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,6 @@ class Neighbours:
         """Connects as the coordinator's setup says; `widths` are the senders' message lengths."""
         self._senders, self._receivers = setup["senders"], set(setup["receivers"])
         self.links = [Subscriber(self._context, setup["index"], 8 * w, self.keys) for w in widths]
-
         self.blank = bytes(8 * max(widths, default=0))
         self._ragged = len(set(widths)) > 1
         self.publisher.keep(setup["backlog"])
@@ -60,6 +58,11 @@ class Neighbours:
             announcements = [values.ljust(8 * width, b"\0") for values in announcements]
         return np.ndarray((len(announcements), width), "<f8", bytearray().join(announcements))
 
-    def counts(self) -> list[dict[str, float]]:
-        """What happened on the wire of each in-link."""
-        return [asdict(link.counts) for link in self.links]
+    def counts(self) -> dict[str, Any]:
+        """What happened on the wire of each in-link, and what the publisher turned away."""
+        gate = self.publisher.gate
+        return {
+            "wire": [vars(link.counts) for link in self.links],
+            "refused": gate.refused if gate else 0,
+            "dropped": self.publisher.dropped,
+        }

@@ -3,7 +3,6 @@
 import os
 import time
 import traceback
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,8 @@ from transport.session import Message
 from transport.sockets import SPARE_FILES, make_room
 
 _FLUSH_SECONDS = 0.4
+_COUNT_SECONDS = 2.0
+_COAST_STEPS = 1_000
 
 
 class Orphaned(Exception):
@@ -34,8 +35,8 @@ class AgentProcess:
     """
 
     def __init__(self, boot: dict[str, Any]) -> None:
-        self._boot, self._parent = boot, os.getppid()
-        make_room(2 * SPARE_FILES + 4 * boot["degree"])
+        self._boot = boot
+        make_room(2 * SPARE_FILES + 4 * boot["degree"], exposed=True)
         self._context = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, 2 * boot["degree"] + 64)
         keys = boot["keys"] and (KeyPair(*boot["keys"][:2]), boot["keys"][2])
@@ -43,7 +44,7 @@ class AgentProcess:
         self.clock, self.punctuality = RunClock(), Punctuality()
         self.step = self.horizon = 0
         self.next_halt = NEVER
-        self.next_service = self._flushed_at = 0.0
+        self.next_service = self._flushed_at = self._counted_at = 0.0
         self._halts: dict[str, Spec] = {}
         self._setup: Message = {}
         self._wake_at: int | None = None
@@ -62,6 +63,8 @@ class AgentProcess:
         while not (self.neighbours.subscribed or self._setup["resume"]):
             self.wait(subscriptions=True)
         self.send("ready")
+        if self._setup["resume"]:
+            self._resume(self._setup["resume"]["stop"])
         while not self._going:
             self.wait(subscriptions=True)
         with np.errstate(all="ignore"):
@@ -93,25 +96,25 @@ class AgentProcess:
             self._obey(message)
         now = time.monotonic()
         self.next_service = now + SLICE
-        if os.getppid() != self._parent:
+        if os.name == "posix" and os.getppid() != self._boot["parent"]:
             raise Orphaned
         if self._setup:
             self.neighbours.publisher.serve()
-            if now - self._flushed_at > _FLUSH_SECONDS:
-                self.flush(counts=bool(self._setup["period"]))
+            counts = self._going and now - self._counted_at > _COUNT_SECONDS
+            if counts or now - self._flushed_at > _FLUSH_SECONDS:
+                self.flush(counts)
 
     def flush(self, counts: bool = False) -> None:
         """Sends the recorded steps, which is also how the coordinator learns of progress."""
         self._flushed_at = time.monotonic()
         if self.agent.record.count:
             chunk = self.agent.record.take()
-            self.send(
-                "steps", start=chunk.start, agent=chunk.agent.copy(), links=chunk.links.copy()
-            )
+            self.send("steps", start=chunk.start, agent=chunk.agent, links=chunk.links)
+            counts |= bool(self._setup["period"])  # in real time, loss is steps against counts
         if counts:
-            channel = self.agent.channel.counts()
-            wire, timing = self.neighbours.counts(), asdict(self.punctuality)
-            self.send("counts", wire=wire, channel=channel, timing=timing)
+            self._counted_at = self._flushed_at
+            channel, timing = self.agent.channel.counts(), vars(self.punctuality)
+            self.send("counts", channel=channel, timing=timing, **self.neighbours.counts())
 
     def halt(self) -> None:
         """Stands still for a planned crash or pause. The coordinator sends the real signal."""
@@ -124,7 +127,11 @@ class AgentProcess:
         self._resume(self._wake_at)
 
     def _resume(self, step: int) -> None:
-        self.agent.coast(self.step, step)
+        """Lets the plant catch up with a step, without falling silent however long that takes."""
+        with np.errstate(all="ignore"):
+            for start in range(self.step, step, _COAST_STEPS):
+                self.agent.coast(start, min(start + _COAST_STEPS, step))
+                self.serve()
         self.step = step
         self._halts = {name: spec for name, spec in self._halts.items() if spec["stop"] > step}
         self.next_halt = min((spec["start"] for spec in self._halts.values()), default=NEVER)
@@ -157,7 +164,6 @@ class AgentProcess:
         if resume := setup["resume"]:
             self.agent.restore(resume["state"])
             self.step = resume["start"]
-            self._resume(resume["stop"])
 
     def _inject(self, spec: Spec) -> None:
         if spec.get("kind") == "silence":
@@ -176,8 +182,8 @@ def main(boot: dict[str, Any]) -> int:
         process.run()
     except Orphaned:
         pass
-    except Exception as error:
-        process.send("failed", error=describe(error))
+    except (Exception, SystemExit) as error:
+        process.send("failed", error=describe(error)[:2_000].encode(errors="replace").decode())
         deadline = time.monotonic() + 2.0
         while not process.control.session.flushed and time.monotonic() < deadline:
             process.control.socket.poll(50)

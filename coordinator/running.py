@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import zmq
@@ -16,7 +16,7 @@ from coordinator.errors import RunError, ScenarioError
 from coordinator.inline import Simulation
 from coordinator.observer import Observer
 from coordinator.pace import Pace
-from coordinator.processes.launching import check_resources
+from coordinator.processes.launching import check_resources, start_method
 from coordinator.processes.sites import Listen
 from coordinator.processes.supervisor import Supervisor
 from coordinator.scenario.scenario import Scenario
@@ -65,6 +65,8 @@ def execute(
             else:
                 _run_inline(journal, allowed)
             error = None
+        except KeyboardInterrupt:
+            error, journal.interrupted = None, True
         except RunError as failure:
             error = str(failure)
         except OSError as failure:
@@ -87,7 +89,11 @@ def _check(scenario: Scenario, inline: bool, listen: Listen | None) -> None:
     if not inline:
         graph, count = scenario.graph, len(scenario.agents)
         most = max(degree for _, degree in graph.digraph.degree())
-        check_resources(0 if listen else count, most, count + (listen.hosts if listen else 0))
+        if listen:
+            check_resources(0, 0, count + listen.hosts, exposed=True)
+        else:
+            check_resources(count, most, count)
+            start_method()
     _ = scenario.configs  # designing the defence can still refuse the scenario
 
 
@@ -103,7 +109,8 @@ def _control_server(listen: Listen | None) -> Iterator[ControlServer]:
             raise ScenarioError(str(error)) from None
         if server.gate and keys:
             server.gate.allowed.update(keys.peers.values())
-        yield server
+        with closing(server):
+            yield server
     finally:
         context.destroy(linger=0)
 
@@ -127,7 +134,7 @@ def _orderly_interrupt(journal: Journal) -> Iterator[None]:
         yield
     finally:
         for number, handler in before.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def _supervise(supervisor: Supervisor, allowed: Allowed) -> None:

@@ -22,6 +22,10 @@ def pack(value: object) -> bytes:
 def unpack(frame: bytes) -> Any:
     """Decodes a frame, or raises `Malformed`."""
     try:
+        # Decoding reserves room for each length that the frame claims, so first see it is whole.
+        walker = msgpack.Unpacker(max_buffer_size=len(frame) + 1)
+        walker.feed(frame)
+        walker.skip()
         return msgpack.unpackb(frame, ext_hook=_decode)
     except (ValueError, TypeError, KeyError, OverflowError, msgpack.UnpackException) as error:
         raise Malformed(str(error)) from error
@@ -40,5 +44,5 @@ def _encode(value: object) -> object:
 def _decode(code: int, payload: bytes) -> object:
     if code != _ARRAY:
         raise ValueError(f"unknown extension type {code}")
-    kind, shape, data = msgpack.unpackb(payload)
+    kind, shape, data = msgpack.unpackb(payload, max_array_len=32, max_map_len=0)
     return np.frombuffer(data, _DTYPES[kind]).reshape(shape).copy()

@@ -9,24 +9,45 @@ import zmq
 
 from transport.codec import Malformed
 from transport.keys import Context, Gate, KeyPair, Socket, key_of, secure_client
-from transport.session import LARGEST_FRAME, Envelope, Message, Session
-from transport.sockets import bind, make_socket, waiting
+from transport.session import HEADER, Envelope, Message, Session
+from transport.sockets import Handshakes, bind, make_socket, waiting
 
 REDIAL = 3.0
 """Seconds of silence after which a connection is made anew, in case it is half dead."""
 
-_MOST_PEERS = 50_000
+HOST = "host-"
+"""The start of a token that a host has made up for itself."""
+
+FROM_COORDINATOR, FROM_AGENT, FROM_HOST = 256 * 2**20, 16 * 2**20, 2**16
+"""The largest message of each, in bytes."""
+
+_LAST_REDIAL = 24.0
+_MOST_STRANGERS = 256
+
+
+def _largest_from(token: str) -> int:
+    return FROM_HOST if token.startswith(HOST) else FROM_AGENT
 
 
 class ControlClient:
-    """An agent's or host's line to the coordinator. `heard` is when that last spoke."""
+    """An agent's or host's line to the coordinator. `heard` is when that last spoke.
+
+    With `diagnose`, `handshakes` tells why connections fail.
+    """
 
     def __init__(
-        self, context: Context, endpoint: str, token: str, keys: tuple[KeyPair, str] | None
+        self,
+        context: Context,
+        endpoint: str,
+        token: str,
+        keys: tuple[KeyPair, str] | None,
+        diagnose: bool = False,
     ) -> None:
         self._context, self._endpoint, self._keys = context, endpoint, keys
-        self.session = Session(token, self._transmit)
+        self.session = Session(token, self._transmit, _largest_from(token))
         self.heard = time.monotonic()
+        self.handshakes, self._diagnose = Handshakes(), diagnose
+        self._patience = REDIAL
         self.socket = self._dial()
 
     def receive(self) -> list[Message]:
@@ -34,20 +55,35 @@ class ControlClient:
         messages = []
         for frames in waiting(self.socket):
             with suppress(Malformed):
-                message = self.session.accept(Envelope.parse(frames[0].bytes))
-                self.heard = time.monotonic()
-                if message:
-                    messages.append(message)
-        if time.monotonic() - max(self.heard, self._dialled) > REDIAL:
-            self.socket.close()
-            self.socket = self._dial()
+                envelope = Envelope.parse(frames[0].bytes)
+                if envelope.token == self.session.token:
+                    self.heard = time.monotonic()
+                    if message := self.session.accept(envelope):
+                        messages.append(message)
+        self.handshakes.update()
+        self._redial_if_quiet()
         self.session.beat()
         return messages
 
+    def close(self, linger: int = 0) -> None:
+        """Hangs up, giving unsent frames `linger` milliseconds."""
+        self.handshakes.close()
+        self.socket.close(linger)
+
+    def _redial_if_quiet(self) -> None:
+        """Ever more slowly before the first message: a large setup can be long on its way."""
+        patience = REDIAL if self.session.received else self._patience
+        if time.monotonic() - max(self.heard, self._dialled) > patience:
+            self._patience = min(2 * patience, _LAST_REDIAL)
+            self.close()
+            self.socket = self._dial()
+
     def _dial(self) -> Socket:
-        socket = make_socket(self._context, zmq.DEALER, LARGEST_FRAME)
+        socket = make_socket(self._context, zmq.DEALER, FROM_COORDINATOR + HEADER)
         if self._keys:
             secure_client(socket, *self._keys)
+        if self._diagnose:
+            self.handshakes.watch(socket)
         socket.connect(self._endpoint)
         self._dialled = time.monotonic()
         return socket
@@ -57,9 +93,9 @@ class ControlClient:
             self.socket.send(frame, zmq.NOBLOCK)
 
 
-@dataclass
+@dataclass(eq=False)
 class Peer:
-    """The coordinator's end of one session. `silence` is for its owner to add up."""
+    """The coordinator's end of one session. `silence` is the time since it last spoke."""
 
     session: Session
     key: str
@@ -70,21 +106,36 @@ class Peer:
 class ControlServer:
     """Knows each peer by a secret token and, under CURVE, by the key that must go with it.
 
-    Routing ids are self-chosen, so they only ever say where to answer.
+    Routing ids are self-chosen, so they only ever say where to answer. `strangers` are the hosts
+    that have called and that the owner has not taken out of that set; quiet ones are forgotten.
     """
 
     def __init__(
         self, context: Context, address: str, port: int | None, keys: KeyPair | None
     ) -> None:
         self.peers: dict[str, Peer] = {}
+        self.strangers: set[Peer] = set()
         self.dropped = 0
         self.open_to_strangers = False
         self.gate = Gate(context, keys) if keys else None
-        self.socket = make_socket(context, zmq.ROUTER, LARGEST_FRAME)
+        self.socket = make_socket(context, zmq.ROUTER, FROM_AGENT + HEADER)
         self.socket.backlog = 4096
         if self.gate:
             self.gate.guard(self.socket)
-        self.port = bind(self.socket, address, [port] if port else None)
+        self.handshakes = Handshakes()
+        self.handshakes.watch(self.socket)
+        try:
+            self.port = bind(self.socket, address, [port] if port else None)
+        except OSError:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """Stops listening."""
+        self.handshakes.close()
+        self.socket.close()
+        if self.gate:
+            self.gate.socket.close()
 
     def expect(self, token: str, key: str = "") -> Peer:
         """Opens a session for whoever comes with this token and key."""
@@ -93,32 +144,52 @@ class ControlServer:
             if peer.route is not None:  # an unroutable frame is dropped, missed and sent again
                 self.socket.send_multipart([peer.route, frame], zmq.NOBLOCK)
 
-        peer = self.peers[token] = Peer(Session(token, transmit), key)
+        peer = self.peers[token] = Peer(Session(token, transmit, FROM_COORDINATOR), key)
         return peer
+
+    def forget(self, peer: Peer) -> None:
+        """Closes a session."""
+        self.peers.pop(peer.session.token, None)
+        self.strangers.discard(peer)
+
+    def tick(self, elapsed: float) -> None:
+        """Adds some seconds to every silence, and sends the heartbeats and repeats that are due."""
+        for peer in self.peers.values():
+            peer.silence += elapsed
+            peer.session.beat()
+        for peer in [peer for peer in self.strangers if peer.silence > 2 * REDIAL]:
+            self.forget(peer)
 
     def receive(self) -> Iterator[tuple[Peer, Message]]:
         """The messages that have arrived. Malformed and unauthorised frames are counted."""
         if self.gate:
             self.gate.serve()
+        self.handshakes.update()
         for route, *frames in waiting(self.socket, most=1_000):
             try:
-                envelope = Envelope.parse(frames[0].bytes)
+                peer, envelope = self._open(frames)
+                peer.route, peer.silence = route.bytes, 0.0
+                message = peer.session.accept(envelope)
             except Malformed:
                 self.dropped += 1
-                continue
-            peer = self._identify(envelope, key_of(frames[0]) if self.gate else "")
-            if peer is None or len(frames) > 1:
-                self.dropped += 1
-                continue
-            peer.route, peer.silence = route.bytes, 0.0
-            if message := peer.session.accept(envelope):
-                yield peer, message
+            else:
+                if message:
+                    yield peer, message
 
-    def _identify(self, envelope: Envelope, key: str) -> Peer | None:
-        if peer := self.peers.get(envelope.token):
-            return peer if peer.key == key else None
-        # A host names its own session, before it has heard anything.
-        new_host = envelope.token.startswith("host-") and not envelope.received
-        if new_host and self.open_to_strangers and len(self.peers) < _MOST_PEERS:
-            return self.expect(envelope.token, key)
-        return None
+    def _open(self, frames: list[zmq.Frame]) -> tuple[Peer, Envelope]:
+        envelope = Envelope.parse(frames[0].bytes)
+        if len(frames) > 1 or len(envelope.body or b"") > _largest_from(envelope.token):
+            raise Malformed("too large")
+        key = key_of(frames[0]) if self.gate else ""
+        peer = self.peers.get(envelope.token) or self._meet(envelope, key)
+        if peer is None or peer.key != key:
+            raise Malformed("not of a session")
+        return peer, envelope
+
+    def _meet(self, envelope: Envelope, key: str) -> Peer | None:
+        """A host names its own session, before it has heard anything."""
+        new_host = envelope.token.startswith(HOST) and not envelope.received
+        if not (new_host and self.open_to_strangers and len(self.strangers) < _MOST_STRANGERS):
+            return None
+        self.strangers.add(peer := self.expect(envelope.token, key))
+        return peer

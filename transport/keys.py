@@ -1,5 +1,7 @@
 """CURVE key pairs, and the gate that lets only listed keys in."""
 
+import struct
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import zmq
@@ -21,6 +23,14 @@ class KeyPair:
         """A new random pair."""
         public, secret = zmq.curve_keypair()
         return cls(public.decode(), secret.decode())
+
+
+def is_key(text: object) -> bool:
+    """Whether libzmq would take this as a key."""
+    try:
+        return isinstance(text, str) and len(z85.decode(text)) == 32
+    except (ValueError, KeyError, struct.error):
+        return False
 
 
 def secure_client(socket: Socket, own: KeyPair, server: str) -> None:
@@ -48,6 +58,7 @@ class Gate:
         self.refused = 0
         self._own = own
         self.socket = context.socket(zmq.REP)
+        self.socket.linger = 0
         self.socket.bind("inproc://zeromq.zap.01")
 
     def guard(self, socket: Socket) -> None:
@@ -55,10 +66,14 @@ class Gate:
         socket.curve_secretkey = self._own.secret.encode()
         socket.curve_server = True
         socket.zap_domain = b"trustsync"
+        with suppress(zmq.ZMQError):  # a draft option; the gate is there before any socket anyway
+            socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
 
     def serve(self) -> None:
-        """Answers the handshakes that are waiting."""
-        while self.socket.poll(0):
+        """Answers the handshakes that are waiting, but not an endless flood of them."""
+        for _ in range(1_000):
+            if not self.socket.poll(0):
+                return
             version, request, _, _, _, mechanism, *credentials = self.socket.recv_multipart()
             key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
             known = key.decode() in self.allowed

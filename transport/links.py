@@ -20,7 +20,9 @@ from transport.sockets import bind, make_socket, waiting
 SLICE = 0.1
 """The longest that a blocking call lasts, in seconds, so that other duties are not starved."""
 
-_LARGEST_FRAME = 2**20
+SLACK = 2**14
+"""By how many bytes a frame may be too large before libzmq cuts the connection for it."""
+
 _QUEUE = 4096
 _TAG = 8  # leading characters of the publisher's key
 _FIRST_REDIAL, _LAST_REDIAL = 1.0, 4.0
@@ -35,7 +37,8 @@ class Publisher:
     """Publishes to the out-neighbours, and repeats the last `backlog` frames to a returning one.
 
     `subscribed` holds the out-neighbours whose subscription has been seen. `key` is its public
-    key or, without CURVE, a random name.
+    key or, without CURVE, a random name. `dropped` counts what came in and was no subscription
+    of theirs.
     """
 
     def __init__(self, context: Context, address: str, ports: range | None, keys: KeyPair | None):
@@ -50,6 +53,7 @@ class Publisher:
         self.key = keys.public if keys else secrets.token_hex(_TAG)
         self._tag = self.key[:_TAG]
         self.subscribed: set[int] = set()
+        self.dropped = 0
         self._expected: dict[bytes, tuple[int, str]] = {}
         self._recent: deque[bytes] = deque(maxlen=0)
         self._pack = msgpack.Packer().pack
@@ -81,6 +85,8 @@ class Publisher:
             if subscriber is not None and (not self.gate or key == key_of(frame)):
                 self.subscribed.add(subscriber)
                 returning = True
+            elif frame.bytes != b"\x01" and not frame.bytes.startswith(b"\x00"):
+                self.dropped += 1
         if returning:
             for recent in self._recent:
                 self.socket.send(recent)
@@ -103,7 +109,7 @@ class Subscriber:
 
     def __init__(self, context: Context, own: int, size: int, keys: KeyPair | None) -> None:
         self._context, self._own, self._size, self._keys = context, own, size, keys
-        self._early: deque[tuple[int, bytes]] = deque(maxlen=64)
+        self._early: deque[tuple[int, bytes]] = deque(maxlen=_QUEUE)
         self._patience = _FIRST_REDIAL
         self._quiet_since: float | None = None
         self.counts = LinkCounts()
@@ -113,15 +119,14 @@ class Subscriber:
         self._endpoint, self._key, self._tag = endpoint, key, key[:_TAG]
         if hasattr(self, "socket"):
             self.socket.close()
-        self.socket: Socket = make_socket(self._context, zmq.SUB, _LARGEST_FRAME + self._size)
+        self.socket: Socket = make_socket(self._context, zmq.SUB, SLACK + self._size)
         self.socket.rcvhwm = _QUEUE
         self.socket.rcvtimeo = int(SLICE * 1000)
         if self._keys:
             secure_client(self.socket, self._keys, key)
         self.socket.subscribe(b"")
-        self.socket.subscribe(
-            _marker(self._tag, self._own)
-        )  # second, so seeing it proves the first
+        # The marker goes second, so seeing it proves the first.
+        self.socket.subscribe(_marker(self._tag, self._own))
         self.socket.connect(endpoint)
         self._quiet_since = None
 
@@ -131,7 +136,8 @@ class Subscriber:
         Frames of other steps are dropped. Earlier ones are repeats. A later one means that a
         reset lost some, and the publisher sends them all again when it sees the subscription.
         """
-        for _ in range(_QUEUE):
+        deadline = 0.0
+        while not deadline or time.monotonic() < deadline:
             try:
                 frame = self._parse(self.socket.recv())
             except zmq.Again:
@@ -140,6 +146,7 @@ class Subscriber:
                 self.counts.received += 1
                 self._quiet_since, self._patience = None, _FIRST_REDIAL
                 return frame[2]
+            deadline = deadline or time.monotonic() + SLICE
         self.redial_if_quiet()
         return None
 
@@ -159,16 +166,16 @@ class Subscriber:
                     counts.timed += 1
                     counts.latency_sum += latency
                     counts.latency_max = max(counts.latency_max, latency)
+                while self._early and self._early[-1][0] >= frame[0]:
+                    self._early.pop()  # a false step number must not block those behind it
                 self._early.append((frame[0], frame[2]))
-                self._quiet_since = None
+                self._quiet_since, self._patience = None, _FIRST_REDIAL
 
     def newest(self, step: int) -> tuple[int, bytes] | None:
         """Real time: the newest unused announcement that is not from beyond `step`."""
         found = None
         while self._early and self._early[0][0] <= step:
             found = self._early.popleft()
-        if found is None and self._early and self._early[0][0] > self._early[-1][0]:
-            self._early.popleft()  # a false step number must not block those behind it
         return found
 
     def redial_if_quiet(self, at_least: float = 0.0) -> None:
@@ -180,13 +187,13 @@ class Subscriber:
         if self._quiet_since is None:
             self._quiet_since = now
         elif now - self._quiet_since > max(self._patience, at_least):
-            self._patience = _FIRST_REDIAL if at_least else min(2 * self._patience, _LAST_REDIAL)
+            self._patience = min(2 * self._patience, _LAST_REDIAL)
             self.counts.redials += 1
             self.connect(self._endpoint, self._key)
 
     def _parse(self, frame: bytes) -> tuple[int, float, bytes] | None:
         try:
-            tag, step, clock, values = msgpack.unpackb(frame)
+            tag, step, clock, values = msgpack.unpackb(frame, max_array_len=4)
         except (ValueError, TypeError, msgpack.UnpackException):
             tag = step = clock = values = None
         typed = type(step) is int and type(clock) is float and type(values) is bytes

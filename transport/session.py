@@ -1,14 +1,16 @@
 """Exactly-once, in-order delivery of control messages over connections that may be reset.
 
 A frame is [token, sent, received, resend, body]: the session's secret name, the number of the
-sender's latest message, how many it has received, whether it has missed one, and the message
-itself or nil for a heartbeat. TCP keeps order, so a number that skips ahead proves a loss.
+sender's latest message, how many it has received, whether it has missed one, and the packed
+message or nil for a heartbeat. TCP keeps order, so a number that skips ahead proves a loss.
 """
 
 import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
+
+import msgpack
 
 from transport.codec import Malformed, pack, unpack
 
@@ -17,42 +19,48 @@ Message = dict[str, Any]
 BEAT = 0.5
 """Seconds between heartbeats on a channel that is otherwise idle."""
 
-LARGEST_FRAME = 256 * 2**20
+HEADER = 1024
+"""More bytes than a frame adds to its body."""
+
+
+class Oversized(Exception):
+    """A message that the other end would cut the connection for, each time it was sent again."""
 
 
 class Envelope(NamedTuple):
-    """One decoded frame."""
+    """One frame. Its body stays packed until the sender is known."""
 
     token: str
     sent: int
     received: int
     resend: bool
-    body: Message | None
+    body: bytes | None
 
     @classmethod
     def parse(cls, frame: bytes) -> "Envelope":
         """Checks a frame's shape, or raises `Malformed`."""
-        match unpack(frame):
-            case [
-                str(token),
-                int(sent),
-                int(received),
-                bool(resend),
-                None | {"type": str()} as body,
-            ]:
-                return cls(token, sent, received, resend, body)
+        try:
+            parts = msgpack.unpackb(frame, max_array_len=5, max_map_len=0, max_str_len=64)
+        except (ValueError, msgpack.UnpackException) as error:
+            raise Malformed(str(error)) from error
+        match parts:
+            case [str(), int(), int(), bool(), None | bytes()]:
+                return cls(*parts)
         raise Malformed("not a control frame")
 
 
 class Session:
-    """One end of a control channel, without I/O of its own: it hands frames to `transmit`."""
+    """One end of a control channel, without I/O of its own: it hands frames to `transmit`.
 
-    def __init__(self, token: str, transmit: Callable[[bytes], None]) -> None:
-        self.token = token
-        self._transmit = transmit
-        self._unconfirmed: deque[tuple[int, Message]] = deque()
-        self._sent = self._received = 0
-        self._missing = False
+    `largest` is the size in bytes of the largest message that the other end takes.
+    """
+
+    def __init__(self, token: str, transmit: Callable[[bytes], None], largest: int) -> None:
+        self.token, self.received = token, 0
+        self._transmit, self._largest = transmit, largest
+        self._unconfirmed: deque[tuple[int, bytes]] = deque()
+        self._sent = 0
+        self._missing = self._asked = False
         self._spoke = -BEAT
 
     @property
@@ -62,28 +70,38 @@ class Session:
 
     def send(self, message: Message) -> None:
         """Sends a message, and keeps it until it is confirmed."""
+        if len(body := pack(message)) > self._largest:
+            raise Oversized(
+                f"a {message['type']} message has {len(body):,} bytes, "
+                f"over the control channel's limit of {self._largest:,}"
+            )
         self._sent += 1
-        self._unconfirmed.append((self._sent, message))
-        self._emit(self._sent, message)
+        self._unconfirmed.append((self._sent, body))
+        self._emit(self._sent, body)
 
     def beat(self, now: bool = False) -> None:
-        """Sends a heartbeat if one is due."""
+        """Repeats what the other end has missed, however often it asked, or sends a heartbeat."""
+        if self._asked:
+            self._asked = False
+            for number, body in self._unconfirmed:
+                self._emit(number, body)
         if now or time.monotonic() - self._spoke >= BEAT:
             self._emit(self._sent, None)
 
     def accept(self, envelope: Envelope) -> Message | None:
-        """Takes a frame, and returns its message if that is the next one."""
+        """Takes a frame, and returns its message if that is the next one, or raises `Malformed`."""
         while self._unconfirmed and self._unconfirmed[0][0] <= envelope.received:
             self._unconfirmed.popleft()
-        if envelope.resend:
-            for number, message in self._unconfirmed:
-                self._emit(number, message)
-        if envelope.body is not None and envelope.sent == self._received + 1:
-            self._received += 1
-            return envelope.body
-        self._missing |= envelope.sent > self._received
-        return None
+        self._asked |= envelope.resend
+        if envelope.body is None or envelope.sent != self.received + 1:
+            self._missing |= envelope.sent > self.received
+            return None
+        self.received, self._missing = envelope.sent, False
+        message = unpack(envelope.body)
+        if not (isinstance(message, dict) and isinstance(message.get("type"), str)):
+            raise Malformed("a message without a type")
+        return message
 
-    def _emit(self, number: int, body: Message | None) -> None:
-        self._transmit(pack((self.token, number, self._received, self._missing, body)))
+    def _emit(self, number: int, body: bytes | None) -> None:
+        self._transmit(msgpack.packb((self.token, number, self.received, self._missing, body)))
         self._missing, self._spoke = False, time.monotonic()

@@ -2,8 +2,10 @@
 
 import errno
 import random
+import secrets
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import zmq
 
@@ -14,18 +16,26 @@ LOOPBACK = "127.0.0.1"
 SPARE_FILES = 64
 """Open files that a process needs besides those of its links."""
 
+_IDLE_CALLERS = 65_536
 
-def make_room(files: int) -> int:
-    """Raises the limit on open files toward `files`, and returns how many are allowed."""
+
+def make_room(files: int, exposed: bool = False) -> int:
+    """Raises the limit on open files toward `files`, and returns how many of those are allowed.
+
+    libzmq takes every connection before it checks a key, so an `exposed` process asks for more.
+    """
     if sys.platform == "win32":
         return files
     import resource
 
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    room = files if hard == resource.RLIM_INFINITY else min(files, hard)
-    if soft != resource.RLIM_INFINITY and soft < room:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (room, hard))
-    return room
+    for wanted in (files, files + exposed * _IDLE_CALLERS):
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if soft == resource.RLIM_INFINITY:
+            return files
+        room = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+        with suppress(ValueError, OSError):  # macOS has a ceiling below the hard limit
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, room), hard))
+    return min(files, resource.getrlimit(resource.RLIMIT_NOFILE)[0])
 
 
 def make_socket(context: Context, kind: int, largest_frame: int) -> Socket:
@@ -58,3 +68,43 @@ def waiting(socket: Socket, most: int = 10_000) -> Iterator[list[zmq.Frame]]:
         if not int(socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
             return
         yield socket.recv_multipart(copy=False)
+
+
+class Handshakes:
+    """Counts a socket's failed handshakes, of which libzmq otherwise says nothing.
+
+    `refused` are those in which a key was not on the allow-list; `failed` includes them.
+    """
+
+    _FAILURES = (
+        zmq.EVENT_HANDSHAKE_FAILED_AUTH
+        | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+        | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+    )
+
+    def __init__(self) -> None:
+        self.failed = self.refused = 0
+        self._sockets: tuple[Socket, Socket] | None = None
+
+    def watch(self, socket: Socket) -> None:
+        """Follows a socket until `close`. Call it before binding or connecting."""
+        address = f"inproc://handshakes-{secrets.token_hex(8)}"
+        socket.monitor(address, self._FAILURES)
+        events = make_socket(socket.context, zmq.PAIR, -1)
+        events.rcvhwm = 0  # a full queue would block libzmq's I/O thread
+        events.connect(address)
+        self._sockets = socket, events
+
+    def update(self) -> None:
+        """Counts those since the last call."""
+        for event, _ in waiting(self._sockets[1]) if self._sockets else ():
+            kind = int.from_bytes(event.bytes[:2], sys.byteorder)
+            self.failed += 1
+            self.refused += kind == zmq.EVENT_HANDSHAKE_FAILED_AUTH
+
+    def close(self) -> None:
+        """Stops following."""
+        if self._sockets:
+            self._sockets[0].disable_monitor()
+            self._sockets[1].close()
+            self._sockets = None

@@ -1,23 +1,24 @@
-"""The agents' processes as a group: starting them, hearing them, and noticing when one is gone."""
+"""The agents' processes as a group: starting them, hearing them, and carrying on without one."""
 
 import secrets
 from typing import Any
 
 from agents.config import NEVER
-from agents.record import LINK_COLUMNS, Chunk
 from coordinator.errors import RunError
+from coordinator.processes import checks
 from coordinator.processes.member import Member, State
-from coordinator.processes.sites import UNREACHABLE, Site
+from coordinator.processes.sites import Site
 from coordinator.telemetry.journal import Journal
-from transport.control import REDIAL, ControlServer
-from transport.session import Message
-
-_STARTING = (State.STARTING, State.GREETED, State.SUBSCRIBING)
-_WATCHED = (State.RUNNING, State.HALTED, State.DONE)
+from transport.codec import Malformed
+from transport.control import ControlServer
+from transport.session import Message, Oversized
 
 
 class Crew:
-    """`common` is the part of the setup that all agents share. `going` is set after the go."""
+    """`common` is the part of the setup that all agents share.
+
+    `going` is set after the go, and `horizon` is the first step that no agent may take yet.
+    """
 
     def __init__(
         self, journal: Journal, server: ControlServer, sites: list[Site], common: Message
@@ -28,7 +29,8 @@ class Crew:
         self.members = [Member(i, self._graph.agents[i], site) for i, site in enumerate(sites)]
         self.sites = list(dict.fromkeys(sites))
         self.by_token: dict[str, Member] = {}
-        self.going = False
+        self.going, self.horizon = False, 0
+        self._by_name: dict[str, Member] = {}
         self._greeted = 0
 
     def launch_all(self) -> None:
@@ -42,82 +44,46 @@ class Crew:
 
     def launch(self, member: Member) -> None:
         """Starts a new process for an agent. Only its site learns the token that names it."""
-        member.life, member.state, member.waited, member.pid = (
-            member.life + 1,
-            State.STARTING,
-            0,
-            None,
-        )
+        member.life += 1
+        member.state, member.waited, member.pid = State.STARTING, 0.0, None
         token, site = secrets.token_hex(16), member.site
         member.peer = self._server.expect(token, site.peer.key if site.peer else "")
-        self.by_token[token] = member
+        self.by_token[token] = self._by_name[member.process_name] = member
         boot = {"token": token, "degree": self._graph.digraph.degree(member.index)}
         site.send({"type": "start", "name": member.process_name, "boot": boot})
 
     def kill(self, member: Member) -> None:
         """Ends a process with SIGKILL and closes its session."""
         member.signal("SIGKILL")
-        self._server.peers.pop(member.peer.session.token, None)
+        self._server.forget(member.peer)
         self.by_token.pop(member.peer.session.token, None)
 
     def hear(self, member: Member, message: Message) -> None:
-        """Takes a message from an agent."""
-        match message["type"]:
-            case "steps":
-                self._take_steps(
-                    member, Chunk(message["start"], message["agent"], message["links"])
-                )
-            case "hello" if member.state is State.STARTING:
-                self._greet(member, str(message["endpoint"]), str(message["key"]))
-            case "ready":
-                member.state = State.RUNNING
-            case "halted":
-                member.state, member.halt = State.HALTED, message
-            case "counts":
-                member.counts[member.life] = message
-            case "done":
-                member.state = State.DONE
-            case "injected":
-                self._journal.confirm(message["name"], int(message["step"]))
-            case "failed":
-                self.lose(member, f"failed: {message['error']}")
+        """Takes a message from an agent. One that breaks the protocol counts as its death."""
+        try:
+            self._hear(member, message)
+        except Malformed as error:
+            self._server.dropped += 1
+            self.lose(member, f"broke the protocol: it sent {error}")
 
     def hear_site(self, site: Site, event: Message) -> None:
-        """Takes an event from a launcher."""
-        if event["type"] == "left":
-            self._lose_site(site, f"has left: {event['reason']}")
-            return
-        index, _, life = event["name"].partition(".")
-        member = self.members[int(index)]
-        if member.site is not site or member.life != int(life):
-            return
-        if event["type"] == "started":
-            member.pid = event["pid"]
-            where = {"agent": member.agent, "pid": member.pid, "host": site.name}
-            self._journal.log(
-                "agent_restarted" if member.life else "agent_started", member.progress, **where
-            )
-        elif member.state is not State.DOWN or not member.halt["crash"]:
-            self.lose(member, event["status"])
-
-    def watch(self, elapsed: float) -> None:
-        """Checks, some seconds on, who has been silent for too long."""
-        for site in self.sites:
-            self._watch_site(site)
-        patience = max(self._runtime.timeout, 20.0) + 0.05 * len(self.members)
-        for member in self.members:
-            if member.site.unreachable:  # its agents are not to blame, and must redial afterwards
-                member.peer.silence = -2 * REDIAL
-            elif member.state in _STARTING and member.waited > patience:
-                self.lose(member, self._why_not_started(member, patience))
-            elif member.state in _WATCHED and member.peer.silence > self._runtime.timeout:
-                self.lose(
-                    member,
-                    f"is frozen: it has not answered for {self._runtime.timeout:g} s "
-                    "(raise runtime.timeout if one step can take that long)",
+        """Takes an event from a launcher. One about another site's agent or a past life is void."""
+        member = self._by_name.get(name) if isinstance(name := event.get("name"), str) else None
+        current = member and member.site is site and member.process_name == name
+        match event:
+            case {"type": "left", "reason": str(reason)}:
+                self.lose_site(site, f"has left: {reason[:500]}")
+            case {"type": "started", "pid": int(pid)} if member and current:
+                member.pid = pid
+                kind = "agent_restarted" if member.life else "agent_started"
+                self._journal.log(
+                    kind, member.progress, agent=member.agent, pid=pid, host=site.name
                 )
-            # Whoever only waits for the others to say hello is not at fault.
-            member.waited += elapsed * (member.state in (State.STARTING, State.SUBSCRIBING))
+            case {"type": "exited", "status": str(status)} if member and current:
+                if not (member.state is State.DOWN and member.halt["crash"]):
+                    self.lose(member, status[:500])
+            case _:
+                self._server.dropped += not (member and member.site is site)
 
     def lose(self, member: Member, cause: str) -> None:
         """An unplanned death: fails the run, or lets the others carry on without the agent."""
@@ -125,7 +91,7 @@ class Crew:
             return
         finished, member.state = member.state is State.DONE, State.DEAD
         self.kill(member)
-        if finished and min(each.progress for each in self.members) >= self._common["steps"]:
+        if finished and self._journal.step >= self._common["steps"]:
             return
         self._journal.log("agent_died", member.progress, agent=member.agent, cause=cause)
         if not (self._runtime.survive and self.going):
@@ -137,34 +103,47 @@ class Crew:
         for receiver in self._graph.receivers[member.index]:
             self.members[receiver].send("inject", spec=_silence(member))
 
-    def _watch_site(self, site: Site) -> None:
+    def lose_site(self, site: Site, cause: str) -> None:
+        """The death of all agents of a host. If it still hears, it is told to go."""
         if site.lost:
             return
-        if site.silence > self._runtime.host_timeout:
-            self._lose_site(site, f"has been silent for {self._runtime.host_timeout:g} s")
-        elif site.unreachable != (site.silence > UNREACHABLE):
-            site.unreachable = not site.unreachable
-            self._journal.log(
-                "host_unreachable" if site.unreachable else "host_reachable", host=site.name
-            )
-
-    def _lose_site(self, site: Site, cause: str) -> None:
         site.lost, site.unreachable = True, False
         self._journal.log("host_lost", host=site.name, cause=cause)
+        if site.peer:
+            site.send({"type": "bye", "error": f"the coordinator gave up this host: it {cause}"})
         for member in self.members:
             if member.site is site:
                 self.lose(member, f"is lost with host {site.name}, which {cause}")
 
-    def _why_not_started(self, member: Member, patience: float) -> str:
-        if member.state is State.STARTING or member.peer.silence > UNREACHABLE:
-            return f"did not start within {patience:.0f} s"
-        listeners = [self.members[i] for i in self._graph.receivers[member.index]]
-        if frozen := [each for each in listeners if each.peer.silence > UNREACHABLE]:
-            return f"waits in vain for {frozen[0]}, which does not answer"
-        return (
-            f"listens on {member.address['endpoint']}, but not all its out-neighbours got through "
-            f"within {patience:.0f} s: check firewalls, and the host's --address and --ports"
-        )
+    def _hear(self, member: Member, message: Message) -> None:
+        config, steps = self._configs[member.index], self._common["steps"]
+        match member.state, message:
+            case State.RUNNING, {"type": "steps"}:
+                chunk = checks.chunk_of(message, config, member.progress, min(self.horizon, steps))
+                member.chunks.append(chunk)
+                member.progress += len(chunk.agent)
+            case _, {"type": "counts"}:
+                checks.check_counts(message, len(config.view.weights))
+                member.counts[member.life] = message
+            case State.STARTING, {"type": "hello", "endpoint": str(endpoint), "key": str(key)}:
+                checks.check_address(endpoint, key, member.site.address, bool(self._server.gate))
+                self._greet(member, endpoint, key)
+            case State.SUBSCRIBING, {"type": "ready"}:
+                member.state = State.RUNNING
+            case State.RUNNING, {"type": "halted", "name": name, "step": int(step), "state": _}:
+                halts = self._journal.scenario.injections.halts
+                planned = any(h.name == name and h.agents == [member.index] for h in halts)
+                checks.require(planned and step == member.progress, "a halt that was not planned")
+                member.state, member.halt = State.HALTED, message
+            case State.RUNNING, {"type": "done"} if member.progress == steps:
+                member.state = State.DONE
+            case _, {"type": "injected", "name": str(name), "step": int(step)}:
+                if name in member.injections:
+                    self._journal.confirm(name, min(step, steps))
+            case _, {"type": "failed", "error": str(error)}:
+                self.lose(member, f"failed: {error[:2_000]}")
+            case _:
+                raise Malformed(f"{message['type']!r:.40} incomplete or out of turn")
 
     def _greet(self, member: Member, endpoint: str, key: str) -> None:
         member.address = {"index": member.index, "endpoint": endpoint, "key": key}
@@ -175,9 +154,11 @@ class Crew:
                 neighbour.send("peer", **member.address)
         if self._greeted >= len(self.members):
             specs = self._journal.scenario.injections.by_agent()
-            for each in self.members:
-                if each.state is State.GREETED:
+            for each in (each for each in self.members if each.state is State.GREETED):
+                try:
                     self._set_up(each, specs[each.index])
+                except Oversized as error:
+                    raise RunError(f"{each} cannot be set up: {error}; use --inline") from None
 
     def _neighbours(self, member: Member) -> list[Member]:
         both = {*self._graph.senders[member.index], *self._graph.receivers[member.index]}
@@ -202,17 +183,6 @@ class Crew:
             specs=specs + [_silence(each) for each in neighbours if each.state is State.DEAD],
             resume=resume,
         )
-
-    def _take_steps(self, member: Member, chunk: Chunk) -> None:
-        config, count = self._configs[member.index], len(chunk.agent)
-        shapes = (
-            (count, sum(config.columns.values())),
-            (count, len(config.view.weights), len(LINK_COLUMNS)),
-        )
-        if chunk.start != member.progress or (chunk.agent.shape, chunk.links.shape) != shapes:
-            raise ValueError("telemetry of the wrong step or shape")
-        member.chunks.append(chunk)
-        member.progress += count
 
 
 def _silence(member: Member) -> dict[str, Any]:

@@ -57,6 +57,7 @@ class Flow:
         earliest = self._pace.due(_LEAD) if self._runtime.realtime else self._horizon
         for injection in self._journal.take_requests(earliest):
             for agent, spec in injection.specs:
+                members[agent].injections.add(injection.name)
                 members[agent].send("inject", spec=spec)
         floor = min(map(self._reach, members))
         for member in members:
@@ -68,18 +69,19 @@ class Flow:
         self.assemble(floor)
 
     def watch(self, elapsed: float) -> None:
-        """Fails a lockstep run in which every agent answers but none can take a step."""
-        members = self._crew.members
-        total, last = sum(member.progress for member in members), min(members, key=self._reach)
-        blocked = total == self._total and self._reach(last) < min(self._horizon, self._steps)
+        """Fails a run in which every agent answers, but steps that are due are not taken."""
+        members, runtime = self._crew.members, self._runtime
+        last = min(members, key=self._reach)
+        if runtime.realtime:
+            total, due = self._reach(last), self._pace.due()
+        else:
+            total, due = sum(member.progress for member in members), self._horizon
+        blocked = total == self._total and self._reach(last) < min(due, self._steps)
         self._stalled, self._total = (self._stalled + elapsed) * blocked, total
-        if (
-            not self._runtime.realtime
-            and self._stalled > 2 * self._runtime.host_timeout + self._runtime.timeout
-        ):
+        if self._stalled > 2 * runtime.host_timeout + runtime.timeout:
+            why = "" if runtime.realtime else ", for want of a neighbour's messages"
             raise RunError(
-                f"no agent has taken a step for {self._stalled:.0f} s: {last} waits at step "
-                f"{last.progress} for a neighbour whose messages do not reach it"
+                f"{last} has stood at step {last.progress} for {self._stalled:.0f} s{why}"
             )
 
     def assemble(self, stop: int) -> None:
@@ -153,7 +155,7 @@ class Flow:
             renew = horizon > self._horizon and not soon
             self._horizon = horizon if renew else self._horizon
         if renew:
-            self._granted_at, self._told = now, {}
+            self._granted_at, self._told, self._crew.horizon = now, {}, self._horizon
         for member in self._crew.members:
             if member.state is State.RUNNING and self._told.get(member) != member.life:
                 self._told[member] = member.life

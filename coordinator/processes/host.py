@@ -14,13 +14,14 @@ import zmq
 from agents.plugins import allow
 from coordinator.errors import RunError, ScenarioError
 from coordinator.processes.keyfiles import keys_for, resolve, split_address
-from coordinator.processes.launching import LocalLauncher, check_resources
+from coordinator.processes.launching import LocalLauncher, check_resources, start_method
 from coordinator.processes.sites import DEFAULT_PORT
 from coordinator.versions import library_versions
-from transport.control import ControlClient
+from transport.control import HOST, ControlClient
 from transport.session import Message
 
-_HINT_AFTER = 10.0
+_HINT_AFTER, _LEAST_WAIT = 10.0, 1.0
+_SIGNALS = ("SIGKILL", "SIGSTOP", "SIGCONT")
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,19 @@ class Host:
     def __init__(self, options: HostOptions, say: Callable[[str], None]) -> None:
         self._options, self._say = options, say
         coordinator, port = split_address(options.coordinator, DEFAULT_PORT)
+        if not port:
+            raise ScenarioError(f"{options.coordinator}: give the port that the coordinator shows")
         self._control = f"tcp://{coordinator}:{port}"
-        keys = keys_for(coordinator, options.key, options.insecure, "host")
+        self._name = options.name or os.environ.get("SLURMD_NODENAME") or platform.node() or "host"
+        if len(self._name) > 100 or not self._name.isprintable():
+            raise ScenarioError("--name: expected at most 100 printable characters")
+        key = options.key
+        if key and key.is_dir() and (key / f"{self._name}.key").is_file():
+            key /= f"{self._name}.key"
+        keys = keys_for(coordinator, key, options.insecure, "host")
         self._address = _own_address(options.address, coordinator)
-        keys_for(self._address, options.key, options.insecure, "host")
+        keys_for(self._address, key, options.insecure, "host")
+        start_method()
         self._keys = (keys.own, keys.peers["coordinator"]) if keys else None
         self._ports = _port_range(options.ports) if options.ports else None
         try:
@@ -54,60 +64,80 @@ class Host:
         except OSError as error:
             raise ScenarioError(f"--allow-code {error.filename}: {error.strerror}") from None
         self._patience: float | None = None  # set by the welcome
+        self._dismissed = self._hinted = False
 
     def serve(self) -> None:
         """Returns when the run has finished, and raises `RunError` if it ends otherwise."""
         self._say(f"joining {self._control} from {self._address}")
         context = zmq.Context()
-        client = ControlClient(context, self._control, "host-" + secrets.token_hex(16), self._keys)
-        name = self._options.name or os.environ.get("SLURMD_NODENAME") or platform.node()
-        join = {"name": name, "address": self._address, "versions": library_versions()}
+        token = HOST + secrets.token_hex(16)
+        client = ControlClient(context, self._control, token, self._keys, diagnose=True)
+        join = {"name": self._name, "address": self._address, "versions": library_versions()}
         client.session.send({"type": "join", **join})
         try:
             with LocalLauncher(
                 self._control, self._address, self._allowed, self._keys, self._ports
             ) as launcher:
                 self._relay(client, launcher)
-        except (KeyboardInterrupt, ScenarioError) as error:
-            client.session.send({"type": "left", "reason": str(error) or "it was interrupted"})
+        except (KeyboardInterrupt, ScenarioError, RunError) as error:
+            reason = str(error)[:500] or "it was interrupted"
+            if self._patience is not None and not self._dismissed:
+                client.session.send({"type": "left", "reason": reason})
             raise
         finally:
             client.session.beat(now=True)
-            client.socket.close(linger=500)
+            client.close(linger=500 * bool(client.session.received))
             context.term()
 
     def _relay(self, client: ControlClient, launcher: LocalLauncher) -> None:
-        hinted = False
         while True:
             client.socket.poll(50)
             for order in client.receive():
                 if order["type"] == "bye":
-                    if order["error"]:
+                    self._dismissed = True
+                    if order.get("error"):
                         raise RunError(str(order["error"]))
                     return
                 self._obey(order, launcher)
             for event in launcher.events():
+                if event["type"] == "left":
+                    raise RunError(event["reason"])
                 client.session.send(event)
             silence = time.monotonic() - client.heard
-            if self._patience is not None and silence > self._patience:
+            if self._patience is None:
+                self._await_welcome(client, silence)
+            elif silence > self._patience:
                 raise RunError(
                     f"the coordinator at {self._control} is gone: silent for {silence:.0f} s"
                 )
-            if self._patience is None and silence > min(_HINT_AFTER, self._options.wait):
-                unanswered = (
-                    f"no answer from {self._control} after {silence:.0f} s: the coordinator has "
-                    "not started, or the address, a firewall or the keys are wrong"
-                )
-                if silence > self._options.wait:
-                    raise RunError(unanswered)
-                if not hinted:
-                    self._say(unanswered)
-                hinted = True
+
+    def _await_welcome(self, client: ControlClient, silence: float) -> None:
+        if client.handshakes.refused:
+            raise RunError(f"the coordinator at {self._control} does not list this host's key")
+        if client.handshakes.failed:  # not final: a tunnel with nobody behind it looks the same
+            trouble = (
+                f"{self._control} breaks off the handshake: the keys of the two sides are not "
+                "from the same `trustsync keys` folder, or only one side uses --key"
+            )
+        else:
+            trouble = (
+                f"no answer from {self._control} after {silence:.0f} s: the coordinator has "
+                "not started, or the address or a firewall is wrong"
+            )
+        if silence > max(self._options.wait, _LEAST_WAIT):
+            raise RunError(trouble)
+        if not self._hinted and (client.handshakes.failed or silence > _HINT_AFTER):
+            self._hinted = True
+            self._say(trouble)
 
     def _obey(self, order: Message, launcher: LocalLauncher) -> None:
         """The coordinator chooses how many agents to start, and nothing else about this machine."""
         match order:
-            case {"type": "welcome", "name": str(name), "patience": float(patience)}:
+            case {
+                "type": "welcome",
+                "name": str(name),
+                "patience": float(patience) | int(patience),
+            }:
                 self._patience = patience
                 self._say(f"joined as {name}")
             case {"type": "share", "agents": int(count), "degree": int(degree)}:
@@ -116,11 +146,11 @@ class Host:
                     raise ScenarioError(
                         f"--ports {self._options.ports} has too few for {count} agents"
                     )
-            case {"type": "start"} | {
-                "type": "signal",
-                "signal": "SIGKILL" | "SIGSTOP" | "SIGCONT",
-            }:
-                launcher.send(order)
+            case {"type": "start", "name": str(name), "boot": {"token": str(), "degree": int()}}:
+                boot = {key: order["boot"][key] for key in ("token", "degree")}
+                launcher.send({"type": "start", "name": name, "boot": boot})
+            case {"type": "signal", "name": str(name), "signal": str(which)} if which in _SIGNALS:
+                launcher.send({"type": "signal", "name": name, "signal": which})
 
 
 def _own_address(given: str | None, coordinator: str) -> str:

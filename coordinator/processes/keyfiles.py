@@ -13,9 +13,7 @@ import zmq
 from coordinator.errors import ScenarioError
 from coordinator.scenario.reading import read_toml
 from coordinator.telemetry.folder import write_whole
-from transport.keys import KeyPair
-
-_Z85_KEY = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
+from transport.keys import KeyPair, is_key
 
 
 @dataclass(frozen=True)
@@ -41,18 +39,10 @@ class KeyFile:
             or (role == "host" and "coordinator" not in peers)
         ):
             raise ScenarioError(f"{path}: peers: it lists no public key to trust")
-        for name, key in {
-            "public": data.get("public"),
-            "secret": data.get("secret"),
-            **peers,
-        }.items():
-            if not (isinstance(key, str) and _Z85_KEY.fullmatch(key)):
+        for name, key in [*((k, data.get(k)) for k in ("public", "secret")), *peers.items()]:
+            if not is_key(key):
                 raise ScenarioError(f"{path}: {name}: expected a key of 40 Z85 characters")
-        try:
-            matching = zmq.curve_public(data["secret"].encode()).decode() == data["public"]
-        except zmq.ZMQError:
-            matching = False
-        if not matching:
+        if zmq.curve_public(data["secret"].encode()).decode() != data["public"]:
             raise ScenarioError(f"{path}: public: it does not belong to the secret key")
         return cls(KeyPair(data["public"], data["secret"]), peers)
 
@@ -71,14 +61,18 @@ def make_keys(folder: Path, hosts: Sequence[str]) -> list[Path]:
     main = folder / "coordinator.key"
     made = [] if main.exists() else [main]
     coordinator = KeyFile(KeyPair.generate(), {}) if made else KeyFile.read(main, "coordinator")
-    for name in hosts:
-        if not (path := folder / f"{name}.key").exists():
-            host = KeyFile(KeyPair.generate(), {"coordinator": coordinator.own.public})
-            host.write(path, "host")
-            coordinator.peers[name] = host.own.public
-            made.append(path)
+    trusted, new = {"coordinator": coordinator.own.public}, {}
+    for name in dict.fromkeys(hosts):
+        if (path := folder / f"{name}.key").exists():
+            if (host := KeyFile.read(path, "host")).peers != trusted:
+                raise ScenarioError(f"{path} was made for another coordinator.key: remove it")
+        else:
+            host = new[path] = KeyFile(KeyPair.generate(), trusted)
+        coordinator.peers[name] = host.own.public
     coordinator.write(main, "coordinator")
-    return made
+    for path, host in new.items():
+        host.write(path, "host")
+    return [*made, *new]
 
 
 def resolve(name: str) -> str:

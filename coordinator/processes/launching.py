@@ -2,6 +2,7 @@
 
 import os
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -15,7 +16,7 @@ import psutil
 
 import agents
 from agents.plugins import Allowed
-from coordinator.errors import ScenarioError
+from coordinator.errors import RunError, ScenarioError
 from transport.keys import KeyPair
 from transport.session import Message
 from transport.sockets import SPARE_FILES, make_room
@@ -29,7 +30,9 @@ _ONE_THREAD = (
 )
 
 
-def check_resources(count: int, most_neighbours: int, peers: int = 0) -> None:
+def check_resources(
+    count: int, most_neighbours: int, peers: int = 0, exposed: bool = False
+) -> None:
     """Raises the open-file limit for `count` agents here and `peers` control lines, or refuses."""
     needed, free = count * _AGENT_BYTES, psutil.virtual_memory().available
     if needed > free:
@@ -38,11 +41,39 @@ def check_resources(count: int, most_neighbours: int, peers: int = 0) -> None:
             f"{free / 2**30:.1f} GiB is free: use --inline, or spread them over hosts"
         )
     files = SPARE_FILES + max(peers, 2 * most_neighbours)
-    if (limit := make_room(2 * files)) < files:
+    if (limit := make_room(2 * files, exposed)) < files:
         raise ScenarioError(
             f"this run needs {files} open files in one process and the limit is {limit}: "
             f"raise it (ulimit -n {files}), or use --inline"
         )
+
+
+def start_method() -> str:
+    """`fork` where that is safe and `spawn` elsewhere, unless TRUSTSYNC_START says which."""
+    can_fork = hasattr(os, "fork")
+    usual = "fork" if can_fork and sys.platform != "darwin" else "spawn"
+    method = os.environ.get("TRUSTSYNC_START") or usual
+    if method not in (known := ["fork"] * can_fork + ["spawn"]):
+        raise ScenarioError(f"TRUSTSYNC_START is {method!r}: expected {' or '.join(known)}")
+    return method
+
+
+def _start_launcher() -> subprocess.Popen[bytes]:
+    environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
+    home = str(Path(agents.__file__).parent.parent)
+    if not home.endswith("-packages"):  # a checkout that need not be installed
+        paths = [home, *filter(None, [environment.get("PYTHONPATH")])]
+        environment["PYTHONPATH"] = os.pathsep.join(paths)
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "agents.launcher", start_method()],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            process_group=0 if os.name == "posix" else None,
+        )
+    except OSError as error:
+        raise RunError(f"cannot start the agents' launcher: {error}") from error
 
 
 class LocalLauncher:
@@ -64,20 +95,7 @@ class LocalLauncher:
             "ports": ports,
         }
         self._boot["keys"] = keys and (keys[0].public, keys[0].secret, keys[1])
-        can_fork = hasattr(os, "fork") and sys.platform != "darwin"
-        mode = os.environ.get("TRUSTSYNC_START", "fork" if can_fork else "spawn")
-        environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
-        home = str(Path(agents.__file__).parent.parent)
-        if not home.endswith("-packages"):  # a checkout that need not be installed
-            paths = [home, *filter(None, [environment.get("PYTHONPATH")])]
-            environment["PYTHONPATH"] = os.pathsep.join(paths)
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "agents.launcher", mode],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=environment,
-            process_group=0 if os.name == "posix" else None,
-        )
+        self._process = _start_launcher()
         self._events: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._orders: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
         for pump in (self._read, self._write):
@@ -87,10 +105,14 @@ class LocalLauncher:
         return self
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        self._orders.put({"type": "end"})
         self._orders.put(None)
+        if sys.platform != "win32":
+            self._process.send_signal(signal.SIGCONT)  # a stopped launcher would read nothing
         try:
-            self._process.wait(timeout=10)
-        except subprocess.TimeoutExpired:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(timeout=10)
+        finally:
             self._process.kill()
             self._process.wait()
 

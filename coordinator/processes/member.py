@@ -27,7 +27,10 @@ class State(Enum):
 
 @dataclass(eq=False)
 class Member:
-    """`progress` is the next step that it will take. `life` counts its restarts."""
+    """`progress` is the next step that it will take. `life` counts its restarts.
+
+    `injections` names the live ones that it was sent, which alone it may confirm.
+    """
 
     index: int
     agent: AgentId
@@ -40,6 +43,7 @@ class Member:
     waited: float = 0.0
     address: Message = field(default_factory=dict)
     halt: Message = field(default_factory=dict)
+    injections: set[str] = field(default_factory=set)
     chunks: deque[Chunk] = field(default_factory=deque)
     counts: dict[int, dict[str, Any]] = field(default_factory=dict)
 

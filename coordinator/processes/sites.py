@@ -12,6 +12,7 @@ from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry.journal import Journal
 from transport.control import Peer
 from transport.session import Message
+from transport.sockets import LOOPBACK
 
 DEFAULT_PORT = 7878
 UNREACHABLE = 2.0
@@ -55,7 +56,7 @@ class Site:
     name: str
     send: Callable[[Message], None]
     peer: Peer | None = None
-    address: str = ""
+    address: str = LOOPBACK
     lost: bool = False
     unreachable: bool = False
 
@@ -78,19 +79,19 @@ class Lobby:
     def _named(self) -> list[str]:
         return list(self.journal.scenario.settings.runtime.placement)
 
-    def admit(self, peer: Peer, join: Message) -> None:
+    def admit(self, peer: Peer, join: Message) -> bool:
         """Welcomes a host, or tells it and the user why not."""
         ours, theirs = self.journal.manifest["versions"], join["versions"]
-        name = wanted = str(join["name"])[:100]
+        name = wanted = join["name"]
         taken = {site.name for site in self.sites}
         name = next(
             n for n in (name, *(f"{name}-{i + 2}" for i in range(len(taken)))) if n not in taken
         )
-        if reason := self._objection(name, join, ours["trustsync"]):
+        if reason := self._objection(name, peer, join):
             peer.session.send({"type": "bye", "error": f"the coordinator refused: {reason}"})
             self.journal.log("host_refused", host=wanted, reason=reason)
             self.journal.observer.notice(f"refused host {wanted}: {reason}")
-            return
+            return False
         self.sites.append(Site(name, peer.session.send, peer, join["address"]))
         patience = self.journal.scenario.settings.runtime.host_timeout
         peer.session.send({"type": "welcome", "name": name, "patience": patience})
@@ -100,10 +101,16 @@ class Lobby:
                 f"host {name} has another {' and '.join(differing)} than the coordinator, "
                 "so results may differ from a single-machine run in the last bits"
             )
+        return True
 
-    def _objection(self, name: str, join: Message, version: str) -> str | None:
+    def _objection(self, name: str, peer: Peer, join: Message) -> str | None:
+        version = self.journal.manifest["versions"]["trustsync"]
         if (theirs := join["versions"]["trustsync"]) != version:
             return f"the host runs trustsync {theirs} and the coordinator {version}"
+        listed = self.listen.keys.peers if self.listen.keys else {}
+        for claimed in (join["name"], name):
+            if listed.get(claimed, peer.key) != peer.key:
+                return f"the name {claimed} belongs to another key"
         others = sum(site.name not in self._named for site in self.sites)
         if self.closed or (
             name not in self._named and others >= self.listen.hosts - len(self._named)

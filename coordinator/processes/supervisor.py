@@ -1,6 +1,7 @@
 """The coordinator's event loop for a run on processes."""
 
 import asyncio
+import platform
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -10,14 +11,17 @@ import zmq.asyncio
 
 from agents.plugins import Allowed
 from coordinator.errors import RunError
+from coordinator.processes.checks import check_join
 from coordinator.processes.crew import Crew
 from coordinator.processes.flow import Flow, common_setup
 from coordinator.processes.launching import LocalLauncher
+from coordinator.processes.liveness import Liveness
 from coordinator.processes.member import State
 from coordinator.processes.sites import UNREACHABLE, Listen, Lobby, Site, place
 from coordinator.telemetry.journal import Journal
 from coordinator.telemetry.network import network_figures
-from transport.control import ControlServer, Peer
+from transport.codec import Malformed
+from transport.control import HOST, ControlServer, Peer
 from transport.session import Message
 from transport.sockets import LOOPBACK
 
@@ -34,7 +38,7 @@ class Supervisor:
         self._lobby = listen and Lobby(listen, journal)
         self._local: tuple[Site, LocalLauncher] | None = None
         self._crew: Crew | None = None
-        self._flow: Flow | None = None
+        self._watchers: list[Liveness | Flow] = []
         self._ticked = time.monotonic()
         self._poller = zmq.asyncio.Poller()
         for socket in (server.socket, *([server.gate.socket] if server.gate else [])):
@@ -55,7 +59,7 @@ class Supervisor:
                 if not self._journal.interrupted:
                     await self._run_agents(sites)
                 error = error if self._journal.interrupted else None
-            except RunError as failure:
+            except (RunError, OSError) as failure:
                 error = f"the run failed: {failure}"
                 raise
             finally:
@@ -66,29 +70,36 @@ class Supervisor:
         journal, server, listen = self._journal, self._server, lobby.listen
         server.open_to_strangers = True
         journal.log("listening", address=listen.address, port=server.port, secure=bool(server.gate))
-        journal.observer.notice(f"waiting for hosts: trustsync host {listen.address}:{server.port}")
+        where = platform.node() if listen.address == "0.0.0.0" else listen.address
+        journal.observer.notice(f"waiting for hosts: trustsync host {where}:{server.port}")
         deadline, warned = time.monotonic() + listen.wait, False
         while (missing := lobby.missing()) and not journal.interrupted:
             joined = ", ".join(site.name for site in lobby.sites) or "none"
             status = f"waiting for {missing} (joined: {joined})"
             if time.monotonic() > deadline:
                 raise RunError(f"after {listen.wait:g} s, still {status}")
-            if server.gate and server.gate.refused and not warned:
+            if server.handshakes.failed and not warned:
                 warned = True
-                journal.observer.notice("refused a connection whose key is not on the allow-list")
+                journal.observer.notice("refused a connection: its keys do not match this run's")
             journal.observer.progress(status, len(lobby.sites), listen.hosts)
             await self._pass()
-            for site in [
-                site for site in lobby.sites if site.silence > 3 * UNREACHABLE or site.lost
-            ]:
-                site.send({"type": "bye", "error": "the coordinator lost sight of this host"})
-                lobby.sites.remove(site)
+            self._free_places(lobby)
         lobby.closed = True
         return [] if journal.interrupted else place(journal.scenario, lobby.sites)
+
+    def _free_places(self, lobby: Lobby) -> None:
+        """A host that goes before the start is waited for again."""
+        for site in list(lobby.sites):
+            if site.peer and (site.lost or site.silence > 3 * UNREACHABLE):
+                site.send({"type": "bye", "error": "the coordinator lost sight of this host"})
+                lobby.sites.remove(site)
+                self._server.strangers.add(site.peer)
+                self._journal.log("host_lost", host=site.name, cause="went before the start")
 
     async def _run_agents(self, sites: list[Site]) -> None:
         journal = self._journal
         crew = self._crew = Crew(journal, self._server, sites, common_setup(journal.scenario))
+        self._watchers.append(Liveness(journal, crew))
         crew.launch_all()
         while (ready := sum(m.state is State.RUNNING for m in crew.members)) < len(sites):
             journal.observer.progress("starting agents", ready, len(sites))
@@ -96,7 +107,7 @@ class Supervisor:
             if journal.interrupted:
                 return
         journal.log("agents_ready")
-        flow = self._flow = Flow(journal, crew)
+        self._watchers.append(flow := Flow(journal, crew))
         try:
             while not journal.over:
                 flow.advance()
@@ -115,7 +126,7 @@ class Supervisor:
         for peer, message in self._server.receive():
             try:
                 self._dispatch(peer, message)
-            except (LookupError, TypeError, ValueError, AttributeError):
+            except Malformed:
                 self._server.dropped += 1
         if self._local and self._crew:
             for event in self._local[1].events():
@@ -123,46 +134,49 @@ class Supervisor:
         now = time.monotonic()
         if now - self._ticked >= _TICK:
             elapsed, self._ticked = min(now - self._ticked, _LONGEST_TICK), now
-            for peer in self._server.peers.values():
-                peer.silence += elapsed
-                peer.session.beat()
-            for watcher in (self._crew, self._flow):
-                if watcher:
-                    watcher.watch(elapsed)
+            self._server.tick(elapsed)
+            for watcher in self._watchers:
+                watcher.watch(elapsed)
 
     def _dispatch(self, peer: Peer, message: Message) -> None:
         if self._crew and (member := self._crew.by_token.get(peer.session.token)):
             self._crew.hear(member, message)
-        elif self._lobby:
+        elif self._lobby and peer.session.token.startswith(HOST):
             site = next((site for site in self._lobby.sites if site.peer is peer), None)
             if site is None:
-                if message["type"] == "join":
-                    self._lobby.admit(peer, message)
+                if peer.session.received > 1:  # a stranger has one try, which is its join
+                    raise Malformed("not of a host of this run")
+                check_join(message)
+                if self._lobby.admit(peer, message):
+                    self._server.strangers.discard(peer)
             elif self._crew:
                 self._crew.hear_site(site, message)
             elif message["type"] == "left":
                 site.lost = True
 
-    async def _until(self, done: Callable[[], bool], seconds: float = 3.0) -> None:
+    async def _until(self, done: Callable[[], bool], seconds: float = 5.0) -> None:
         deadline = time.monotonic() + seconds
         with suppress(RunError):
             while not done() and time.monotonic() < deadline:
                 await self._pass()
 
     def _record_network(self) -> None:
-        network, gate = self._journal.network, self._server.gate
-        network |= {"control_frames_dropped": self._server.dropped}
-        network |= {"connections_refused": gate.refused if gate else 0}
-        if self._crew:
-            members = self._crew.members
-            lives = [(m.index, counts) for m in members for counts in m.counts.values()]
-            with suppress(LookupError, TypeError, ValueError):
-                network |= network_figures(self._journal.scenario.graph, lives)
+        journal, server = self._journal, self._server
+        members = self._crew.members if self._crew else []
+        lives = [(m.index, counts) for m in members for counts in m.counts.values()]
+        journal.network |= {
+            "control_frames_dropped": server.dropped,
+            "subscriptions_dropped": sum(counts["dropped"] for _, counts in lives),
+            "connections_refused": server.handshakes.failed + sum(c["refused"] for _, c in lives),
+        }
+        # The counts of a lockstep run that is cut short are older than its steps: that is no loss.
+        if journal.scenario.settings.runtime.realtime or journal.step >= journal.scenario.steps:
+            journal.network |= network_figures(journal.scenario.graph, lives)
 
     async def _dismiss_hosts(self, error: str | None) -> None:
         if not self._lobby:
             return
-        self._crew = self._flow = None
+        self._crew, self._watchers = None, []
         self._lobby.closed = True
         for site in self._lobby.sites:
             site.send({"type": "bye", "error": error})
