@@ -96,8 +96,8 @@ class LinkObservers:
         """Marks (..., d) the links that contradict the model, or returns None if none does.
 
         For a `barred` link, `ghost` goes on predicting from the announced inputs alone: where the
-        neighbour should be if only its state is being falsified. An `ignored` link is not tested, and
-        starts afresh when it is heeded again.
+        neighbour should be if only its state is being falsified. An `ignored` link is not
+        tested, and starts afresh when it is heeded again.
         """
         heeded = None
         if self._ignored is not None:

@@ -1,5 +1,7 @@
 """The figures of merit of a run, taken block by block, for one seed or a batch."""
 
+from typing import Any
+
 import networkx as nx
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -10,16 +12,20 @@ from coordinator.telemetry.block import Block
 from detection.arrays import Array, Shape
 
 _TAIL_SECONDS = 10.0
+_TRACE_POINTS = 600
 _NOT_YET = np.iinfo(np.int64).max
 
 
 class Metrics:
     """Feed it the blocks of `steps` steps, each with the same steps of the attack-free twin.
 
+    With `trace`, it keeps `t`, `spread` and `error` of the first seed at evenly spaced steps.
     It uses ground truth, so it belongs to the coordinator and to no agent.
     """
 
-    def __init__(self, scenario: Scenario, steps: int, batch: Shape = ()) -> None:
+    def __init__(
+        self, scenario: Scenario, steps: int, batch: Shape = (), *, trace: bool = False
+    ) -> None:
         settings, graph = scenario.settings, scenario.graph
         self._dt, self._steps, self._batch = settings.dt, steps, batch
         tail = settings.metrics.tail or min(_TAIL_SECONDS, (steps - 1) * self._dt / 2)
@@ -37,6 +43,7 @@ class Metrics:
         self.first_cut = np.full(links, _NOT_YET)
         self.rightly_cut, self.wrongly_cut = np.zeros((2, *links), dtype=bool)
         self.overflow = np.full(agents, _NOT_YET)
+        self.trace: dict[str, list[float]] = {"t": [], "spread": [], "error": []} if trace else {}
         self._false_alarms = np.zeros(batch, dtype=int)
         self._unsettled = np.full(batch, -1)
         self._sums = {name: np.zeros((2, *batch)) for name in ("spread", "error")}
@@ -117,15 +124,20 @@ class Metrics:
             self._tolerance = np.fmax(0.05 * gap[0], 1.5 * self._noise + 1e-9)
         late = np.where(gap > self._tolerance, steps, -1).max(axis=0)
         self._unsettled = np.maximum(self._unsettled, late)
-        tail = slice(max(self.tail_start - block.start, 0), None)
-        if block.stop <= self.tail_start:
-            return
-        values = {"spread": _diameter(outputs[:, tail])}
-        if twin is not None or self.attack_start is None:
-            without = outputs if twin is None else twin.agent("output")[self.intact]
-            values["error"] = _farthest(outputs[:, tail] - without[:, tail])
-        for name, value in values.items():
-            self._sums[name] += np.nansum(value, axis=0), (~np.isnan(value)).sum(axis=0)
+        without = outputs if self.attack_start is None else None
+        if self.trace or block.stop > self.tail_start:
+            without = without if twin is None else twin.agent("output")[self.intact]
+        if block.stop > self.tail_start:
+            tail = slice(max(self.tail_start - block.start, 0), None)
+            for name, value in _distances(outputs, without, np.s_[:, tail]).items():
+                self._sums[name] += np.nansum(value, axis=0), (~np.isnan(value)).sum(axis=0)
+        if self.trace:
+            every = -(-self._steps // _TRACE_POINTS)
+            rows = slice(-block.start % every, None, every)
+            first = np.s_[:, rows, :, 0] if self._batch else np.s_[:, rows]
+            self.trace["t"] += (steps.ravel()[rows] * self._dt).tolist()
+            for name, value in _distances(outputs, without, first).items():
+                self.trace[name] += value.tolist()
 
     def _push_scores(self, block: Block, twin: Block | None) -> None:
         """The peak of divergence over threshold from the attack's start, with it and without."""
@@ -148,6 +160,14 @@ def _first(known: Array, happened: Array, steps: Array) -> Array:
     if not happened.any():
         return known
     return np.asarray(np.minimum(known, np.where(happened, steps, _NOT_YET).min(axis=1)))
+
+
+def _distances(outputs: Array, without: Array | None, part: Any) -> dict[str, Array]:
+    """Spread and error at each step of a part of the intact agents' outputs."""
+    chosen = outputs[part]
+    spread = _diameter(chosen)
+    error = np.full_like(spread, np.nan) if without is None else _farthest(chosen - without[part])
+    return {"spread": spread, "error": error}
 
 
 def _farthest(differences: Array) -> Array:

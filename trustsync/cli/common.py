@@ -50,14 +50,12 @@ def say_labelled(lines: Sequence[tuple[str, object]]) -> None:
         out.print(Text.assemble((printable(label).ljust(width), "bold"), printable(text)))
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Prints a table, with numbers to three digits."""
-    table = Table(*(Column(Text(printable(name))) for name in header), box=None, pad_edge=False)
+def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Prints a table, whose headings wrap to fit a terminal."""
+    columns = (Column(Text(printable(name)), overflow="fold") for name in header)
+    table = Table(*columns, box=None, pad_edge=False)
     for row in rows:
-        cells = (
-            "–" if c is None or c != c else f"{c:.3g}" if isinstance(c, float) else c for c in row
-        )
-        table.add_row(*(Text(printable(cell)) for cell in cells))
+        table.add_row(*(Text(printable(cell)) for cell in row))
     out = console()
     out.width = out.width if out.is_terminal else 200
     out.print(table, soft_wrap=False)

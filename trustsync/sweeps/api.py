@@ -1,0 +1,129 @@
+"""Sweeps from Python."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from coordinator.errors import ScenarioError
+from coordinator.scenario.code import permit
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry.folder import follow_pointer, read_json
+from trustsync.catalogue import Source, load
+from trustsync.progress import Progress
+from trustsync.sweeps import table as tables
+from trustsync.sweeps.driving import Driver, part_path
+from trustsync.sweeps.plan import Plan, point_folder, prepare
+from trustsync.sweeps.pools import cores, dask_pool, local_pool
+from trustsync.sweeps.report import write_sweep_report
+
+_CLUSTER_WORKERS = 16  # batches to aim for on a cluster, whose workers may not have started yet
+
+
+class Sweep:
+    """A sweep folder, complete or not."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = follow_pointer(Path(path))
+        self.plan = Plan.read(self.path)
+
+    def __repr__(self) -> str:
+        return f"<Sweep {self.path}: {len(self.table)} of {self.plan.runs} runs>"
+
+    @cached_property
+    def table(self) -> Any:
+        """A pandas DataFrame with a row for each run that is done."""
+        return tables.read_table(self.path, self.plan)
+
+    def summary(self) -> Any:
+        """A DataFrame with a row for each grid point: means, `_ci` half-widths and `_n` counts."""
+        return tables.point_table(self.plan).join(
+            tables.statistics(self.table, ["point"]), how="inner"
+        )
+
+    def scenario(self, row: int) -> Scenario:
+        """The scenario of one row, with its seed: `run` repeats that row alone."""
+        if not 0 <= row < self.plan.runs:
+            raise ScenarioError(f"{self.path}: no row {row}; the last is {self.plan.runs - 1}")
+        point, place = divmod(row, len(self.plan.seeds))
+        if problem := self.plan.problems[point]:
+            raise ScenarioError(problem)
+        path = point_folder(self.path, point) / "scenario.toml"
+        scenario = Scenario.read(path, {"seed": self.plan.seeds[place]})
+        scenario.source = f"{self.plan.name}-row{row}.toml"
+        return scenario
+
+    def traces(self) -> dict[str, dict[str, list[Any]]]:
+        """For a comparison: `t`, `spread` and `error` of the first seed, by grid point."""
+        found, points = {}, self.plan.points
+        for batch in self.plan.batches() if self.plan.traces else ():
+            path = part_path(self.path, batch)
+            if path.exists() and (trace := read_json(path).get("trace")):
+                found[", ".join(map(str, points[batch.point].values()))] = trace
+        return found
+
+    def resume(
+        self,
+        *,
+        jobs: int | None = None,
+        scheduler: Any = None,
+        report: bool = True,
+        progress: bool = False,
+        allow_code: bool = False,
+    ) -> "Sweep":
+        """Runs what is still lacking, and writes the tables and the report."""
+        if jobs is not None and jobs < 1:
+            raise ScenarioError(f"jobs: must be at least 1, got {jobs}")
+        if code := next(self.path.glob("points/*/files/*.py"), None):
+            permit(Scenario.read(code.parent.parent / "scenario.toml"), allow_code)
+        with Progress(bars=progress) as display:
+            display.notice(f"if interrupted, resume with: trustsync sweep {self.path}")
+            with local_pool(jobs or cores()) if scheduler is None else dask_pool(scheduler) as pool:
+                Driver(self.path, pool, allow_code, display).run()
+            self.__dict__.pop("table", None)
+            tables.write_table(self.path, self.table)
+            if report:
+                display.progress("writing the report", 0, 1)
+                self.report()
+        return self
+
+    def report(self) -> Path:
+        """Writes `report.html` and the figures."""
+        return write_sweep_report(self)
+
+
+def open_sweep(path: str | os.PathLike[str] = "sweeps/latest") -> Sweep:
+    """Opens a sweep folder; by default the latest under `sweeps`."""
+    return Sweep(path)
+
+
+def sweep(
+    scenario: Source,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    seeds: int | Iterable[int] = 10,
+    changes: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    report: bool = True,
+    progress: bool = False,
+    allow_code: bool = False,
+    traces: bool = False,
+) -> Sweep:
+    """Runs every combination of the grid's values with every seed.
+
+    `seeds` is a list, or a count that starts at the scenario's own seed. `scheduler` is a Dask
+    client or a scheduler's address; without one, `jobs` processes work here, by default one for
+    each core. The same call with the same `out` resumes. `traces` keeps each point's first seed
+    over time, and reports those curves.
+    """
+    workers = max(jobs or cores(), 1) if scheduler is None else _CLUSTER_WORKERS
+    base, folder = load(scenario, changes), Path(out) if out else None
+    folder = prepare(
+        base, grid or {}, seeds, folder, workers=workers, allow_code=allow_code, traces=traces
+    )
+    return Sweep(folder).resume(
+        jobs=jobs, scheduler=scheduler, report=report, progress=progress, allow_code=allow_code
+    )

@@ -1,0 +1,188 @@
+"""A sweep's plan: its grid points, seeds and batches, kept in its folder so that it can resume."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from coordinator import limits
+from coordinator.errors import ScenarioError
+from coordinator.measuring import takes_batches
+from coordinator.scenario.code import permit
+from coordinator.scenario.overrides import plain
+from coordinator.scenario.saving import resolved_files
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry.folder import claim, read_json, write_whole
+from coordinator.versions import library_versions
+
+FORMAT = 1
+PLAN = "sweep.json"
+_OURS = ("points", "parts", "results.csv", "results.parquet", "report.html", "figures")
+_MOST_SEEDS = 500  # in one batch; more gain nothing
+_BATCH_VALUES = 30_000  # states held by all agents and links of a batch
+
+Files = dict[str, bytes]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some seeds of one grid point. `first` is the table row of the first of them."""
+
+    point: int
+    first: int
+    seeds: list[int]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`sizes` is each point's batch size, and `problems` says why a point cannot run, or None."""
+
+    name: str
+    grid: dict[str, list[Any]]
+    seeds: list[int]
+    sizes: list[int]
+    problems: list[str | None]
+    traces: bool
+    digest: str
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """The changes that make each grid point; the last key varies fastest."""
+        return _points(self.grid)
+
+    @property
+    def runs(self) -> int:
+        """The rows of the table: every seed of the first point, then of the second, and so on."""
+        return len(self.sizes) * len(self.seeds)
+
+    def batches(self) -> list[Batch]:
+        """All the work."""
+        return [
+            Batch(point, point * len(self.seeds) + start, self.seeds[start : start + size])
+            for point, size in enumerate(self.sizes)
+            for start in range(0, len(self.seeds), size)
+        ]
+
+    @classmethod
+    def read(cls, folder: Path) -> "Plan":
+        """The plan in a sweep folder."""
+        if not (folder / PLAN).is_file():
+            raise ScenarioError(f"{folder}: not a sweep folder: it has no {PLAN}")
+        data = read_json(folder / PLAN)
+        if data.get("format") != FORMAT:
+            raise ScenarioError(f"{folder / PLAN}: format: this trustsync reads format {FORMAT}")
+        try:
+            return cls(**{key: data[key] for key in cls.__annotations__})
+        except KeyError as error:
+            raise ScenarioError(f"{folder / PLAN}: {error.args[0]}: this key is missing") from None
+
+
+def point_folder(folder: Path, point: int) -> Path:
+    """Where a point's resolved scenario is."""
+    return folder / "points" / str(point)
+
+
+def point_files(folder: Path, point: int) -> Files:
+    """A point's scenario and the files that it needs."""
+    home = point_folder(folder, point)
+    paths = [home / "scenario.toml", *home.glob("files/*")]
+    return {path.relative_to(home).as_posix(): path.read_bytes() for path in paths}
+
+
+def write_files(folder: Path, files: Files) -> None:
+    """Lays out a scenario's files."""
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+
+
+def prepare(
+    base: Scenario,
+    grid: Mapping[str, Iterable[Any]],
+    seeds: int | Iterable[int],
+    out: Path | None,
+    *,
+    workers: int,
+    allow_code: bool,
+    traces: bool,
+) -> Path:
+    """Makes a sweep's folder, or finds the same sweep already in `out`."""
+    values = _checked_grid(grid)
+    listed = _checked_seeds(base, seeds, math.prod(map(len, values.values())))
+    points = _points(values)
+    share = math.ceil(len(listed) / math.ceil(workers / len(points)))  # so that no core idles
+    files, sizes, problems = zip(
+        *(_resolve(base, p, allow_code, share) for p in points), strict=True
+    )
+    if all(problems):
+        raise ScenarioError(problems[0])
+    digest = hashlib.sha256(json.dumps([values, listed, traces]).encode())
+    for content in itertools.chain.from_iterable(each.values() for each in files):
+        digest.update(content)
+    plan = Plan(base.name, values, listed, list(sizes), list(problems), traces, digest.hexdigest())
+    if out and (out / PLAN).is_file():
+        if Plan.read(out).digest != plan.digest:
+            raise ScenarioError(f"{out} holds a different sweep, and nothing is overwritten")
+        folder = out
+    else:
+        folder = claim(out, Path("sweeps"), base.name, PLAN, _OURS)
+        head = {"format": FORMAT, "versions": library_versions()}
+        write_whole(folder / PLAN, json.dumps(head | asdict(plan)).encode())
+    (folder / "parts").mkdir(exist_ok=True)
+    for point, each in enumerate(files):
+        write_files(point_folder(folder, point), each)
+    return folder
+
+
+def _points(grid: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def _checked_grid(grid: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    checked = {}
+    for key, values in grid.items():
+        if key == "seed":
+            raise ScenarioError("seed is no grid key: give the seeds with --seeds")
+        listable = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        checked[key] = (
+            plain(list(itertools.islice(values, limits.SWEEP_POINTS + 1))) if listable else []
+        )
+        if not checked[key]:
+            raise ScenarioError(f"{key}: a grid key needs a list of values")
+    if math.prod(map(len, checked.values())) > limits.SWEEP_POINTS:
+        raise ScenarioError(f"the grid is over the limit of {limits.SWEEP_POINTS:,} points")
+    try:
+        json.dumps(checked)
+    except TypeError as error:
+        raise ScenarioError(f"the grid holds a value that no scenario can: {error}") from None
+    return checked
+
+
+def _checked_seeds(base: Scenario, seeds: int | Iterable[int], points: int) -> list[int]:
+    if isinstance(seeds, int):
+        seeds = range(base.settings.seed, base.settings.seed + seeds)
+    listed: list[int] = plain(list(itertools.islice(seeds, limits.SWEEP_RUNS // points + 1)))
+    if len(listed) * points > limits.SWEEP_RUNS:
+        raise ScenarioError(f"the sweep is over the limit of {limits.SWEEP_RUNS:,} runs")
+    if not listed or not all(type(seed) is int and 0 <= seed < 2**63 for seed in listed):
+        raise ScenarioError("seeds: expected a positive count, or whole numbers from 0")
+    return list(dict.fromkeys(listed))
+
+
+def _resolve(
+    base: Scenario, point: dict[str, Any], allow_code: bool, share: int
+) -> tuple[Files, int, str | None]:
+    """A point's files, its batch size, and why it cannot run, if it cannot."""
+    try:
+        scenario = base.replace(point)
+        scenario.require_runnable()
+    except ScenarioError as error:
+        return {}, share, str(error)
+    allowed = permit(scenario, allow_code)
+    size = (len(scenario.agents) + len(scenario.graph.links)) * len(scenario.loop.A)
+    most = min(_BATCH_VALUES // size, _MOST_SEEDS) if takes_batches(scenario, allowed) else 2
+    return resolved_files(scenario), max(1, min(most, share)), None

@@ -1,0 +1,118 @@
+"""Where batches run: worker processes on this machine, or a Dask cluster."""
+
+import os
+import queue
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import msgpack
+
+from coordinator.environment import light_environment
+from coordinator.errors import RunError, ScenarioError
+from trustsync.sweeps.worker import Result, Task, perform
+
+
+class WorkerLost(Exception):
+    """The process that had a task died."""
+
+
+@dataclass(frozen=True)
+class Pool:
+    """`submit` returns a future, whose result raises `WorkerLost` if the task killed its worker."""
+
+    submit: Callable[[Task], Any]
+    workers: Callable[[], int]
+    lost: tuple[type[Exception], ...] = (WorkerLost,)
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Worker:
+    """A fresh interpreter, so that the user's script is never imported a second time."""
+
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "trustsync.sweeps.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=light_environment(),
+            process_group=0 if os.name == "posix" else None,
+        )
+        self._results = msgpack.Unpacker()
+
+    def perform(self, task: Task) -> Result:
+        assert self.process.stdin and self.process.stdout
+        with suppress(OSError):
+            self.process.stdin.write(msgpack.packb(task))
+            self.process.stdin.flush()
+            while data := os.read(self.process.stdout.fileno(), 2**20):
+                self._results.feed(data)
+                for result in self._results:
+                    return dict(result)
+        raise WorkerLost(f"its worker process ended with status {self.process.wait()}")
+
+
+@contextmanager
+def local_pool(jobs: int) -> Iterator[Pool]:
+    """Up to `jobs` workers, started as needed. They end with the context, or with this process."""
+    idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+    started: list[_Worker] = []
+    closing = False
+
+    def run(task: Task) -> Result:
+        try:
+            worker = idle.get_nowait()
+        except queue.Empty:
+            started.append(worker := _Worker())
+        if closing:
+            worker.process.kill()
+        result = worker.perform(task)
+        idle.put(worker)
+        return result
+
+    def submit(task: Task) -> Future[Result]:
+        return threads.submit(run, task)
+
+    threads = ThreadPoolExecutor(jobs)
+    try:
+        yield Pool(submit, lambda: jobs)
+    finally:
+        closing = True
+        for worker in started:
+            worker.process.kill()
+        threads.shutdown(cancel_futures=True)
+        for worker in started:
+            worker.process.communicate()
+
+
+@contextmanager
+def dask_pool(scheduler: Any) -> Iterator[Pool]:
+    """A Dask client, or a new one for a scheduler's address. Dask reruns a dead worker's tasks."""
+    try:
+        import distributed
+    except ImportError:
+        raise ScenarioError('Dask is an extra: pip install ".[dask]" in the checkout') from None
+    own = not isinstance(scheduler, distributed.Client)
+    try:
+        client = (
+            distributed.Client(scheduler, set_as_default=False, timeout=15) if own else scheduler
+        )
+    except (OSError, ValueError) as error:
+        raise RunError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+    try:
+        yield Pool(
+            lambda task: client.submit(perform, task, pure=False),
+            lambda: max(sum(client.nthreads().values()), 1),
+            (distributed.KilledWorker,),
+        )
+    finally:
+        if own:
+            client.close()

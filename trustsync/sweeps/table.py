@@ -1,0 +1,95 @@
+"""A sweep's tidy table, one row for each run, and its statistics for each grid point."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from coordinator.telemetry.folder import read_json, write_whole
+from trustsync.export import as_text
+from trustsync.sweeps.driving import part_path
+from trustsync.sweeps.plan import Plan
+
+FIGURES = {
+    "error": "Error",
+    "spread": "Spread",
+    "settling_time": "Settling time (s)",
+    "detection_delay": "Detection delay (s)",
+    "false_alarms": "False alarms",
+    "links_rightly_cut": "Links rightly cut",
+    "links_wrongly_cut": "Links wrongly cut",
+}
+_COUNTS = ("false_alarms", "links_rightly_cut", "links_wrongly_cut")
+
+
+def cells(values: list[Any]) -> list[Any]:
+    """A grid key's values as one column can hold them: all numbers, all booleans, or text."""
+    kinds = {type(value) for value in values}
+    if kinds <= {int, float} or kinds == {bool}:
+        return values
+    return [v if isinstance(v, str) else json.dumps(v, ensure_ascii=False) for v in values]
+
+
+def point_table(plan: Plan) -> Any:
+    """The grid's values, with a row for each point."""
+    shape = [len(values) for values in plan.grid.values()]
+    places = np.indices(shape).reshape(len(shape), len(plan.sizes))
+    columns = {
+        key: pd.Series(cells(values)).iloc[place].to_numpy()
+        for (key, values), place in zip(plan.grid.items(), places, strict=True)
+    }
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(plan.sizes), name="point"))
+
+
+def read_table(folder: Path, plan: Plan) -> Any:
+    """The runs that are done. A diverged run has infinite error and spread."""
+    rows = [
+        {"row": batch.first + i, "point": batch.point, "seed": seed} | row
+        for batch in plan.batches()
+        if (path := part_path(folder, batch)).exists()
+        for i, (seed, row) in enumerate(zip(batch.seeds, read_json(path)["rows"], strict=True))
+    ]
+    figures = [*FIGURES, "score", "null_score"]
+    table = pd.DataFrame(rows, columns=["row", "point", "seed", "status", *figures, "message"])
+    types = dict.fromkeys(figures, "float64") | dict.fromkeys(_COUNTS, "Int64")
+    table = table.astype(types | {"point": "int64", "message": "string"})
+    table.loc[table["status"] == "diverged", ["error", "spread"]] = np.inf
+    table = table.join(point_table(plan), on="point")
+    return table[["row", "point", *plan.grid, "seed", "status", *figures, "message"]]
+
+
+def write_table(folder: Path, table: Any) -> None:
+    """Writes `results.parquet` and `results.csv`."""
+    write_whole(folder / "results.parquet", table.to_parquet(index=False))
+    texts = table.select_dtypes(exclude=["number", "bool"]).columns
+    marked = table.assign(**{name: table[name].map(as_text) for name in texts})
+    text = marked.rename(columns=as_text).to_csv(index=False)
+    write_whole(folder / "results.csv", text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def statistics(table: Any, by: list[str]) -> Any:
+    """For each group: its runs, and each figure's mean, 95% half-width (Student's t) and count."""
+    values = table[list(FIGURES)].astype("float64")
+    keys = [table[key] for key in by]
+    groups, finite = (
+        each.groupby(keys, sort=False) for each in (values, values.replace(np.inf, np.nan))
+    )
+    counts = groups.count()
+    means = finite.mean().mask(groups.max() == np.inf, np.inf)
+    widths = (finite.sem() * stdtrit(counts - 1, 0.975)).mask(means == np.inf)
+    statuses = {name: table["status"] == name for name in ("failed", "diverged")}
+    runs = pd.DataFrame({"runs": 1, **statuses}).groupby(keys, sort=False).sum()
+    return pd.concat([runs, means, widths.add_suffix("_ci"), counts.add_suffix("_n")], axis=1)
+
+
+def roc(scores: Any, nulls: Any) -> tuple[Any, Any, float]:
+    """False and true alarm rates over all thresholds, and the area under that curve."""
+    levels = np.unique(np.concatenate((scores, nulls)))[::-1]
+    false, true = (
+        np.concatenate(([0.0], 1 - np.searchsorted(np.sort(each), levels) / len(each)))
+        for each in (nulls, scores)
+    )
+    return false, true, float(np.trapezoid(true, false))

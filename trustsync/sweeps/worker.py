@@ -1,0 +1,88 @@
+"""The work of a sweep: one batch at a time, in a worker process here or on a cluster."""
+
+import os
+import queue
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from agents.process import describe
+from coordinator.errors import RunError, ScenarioError
+from coordinator.measuring import measure, takes_batches
+from coordinator.scenario.code import permit
+from coordinator.scenario.scenario import Scenario
+from coordinator.telemetry.folder import jsonable
+from trustsync.sweeps.plan import write_files
+
+Task = dict[str, Any]
+"""A point's `files`, some `seeds`, `allow_code`, and whether to `trace` the first seed."""
+
+Result = dict[str, Any]
+"""`rows`, one for each seed, and any `trace`."""
+
+
+def failure(seeds: list[int], message: str) -> Result:
+    """The result of seeds that could not run."""
+    return {"rows": [{"status": "failed", "message": message} for _ in seeds]}
+
+
+def perform(task: Task) -> Result:
+    """Runs a batch. If it fails, its seeds run one by one, so that only the faulty ones fail."""
+    seeds = task["seeds"]
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(Path(folder), task["files"])
+        try:
+            scenario = Scenario.read(Path(folder, "scenario.toml"))
+            allowed = permit(scenario, task["allow_code"])
+            _ = scenario.configs
+        except ScenarioError as error:
+            return failure(seeds, str(error).replace(folder + os.sep, ""))
+
+        def attempt(chosen: int | list[int], trace: bool) -> Result:
+            try:
+                metrics = measure(scenario, chosen, allowed, trace=trace)
+            except Exception as error:
+                cause = str(error) if isinstance(error, RunError) else describe(error)
+                return failure([0], cause.replace(folder + os.sep, ""))
+            figures = {name: np.ravel(value).tolist() for name, value in metrics.figures().items()}
+            rows = [
+                dict(zip(figures, row, strict=True)) for row in zip(*figures.values(), strict=True)
+            ]
+            for row in rows:
+                row["status"] = "diverged" if row.pop("diverged") else "finished"
+            return jsonable({"rows": rows, "trace": metrics.trace})  # type: ignore[no-any-return]
+
+        if len(seeds) > 1 and takes_batches(scenario, allowed):
+            together = attempt(seeds, task["trace"])
+            if len(together["rows"]) == len(seeds):
+                return together
+        singly = [attempt(seed, task["trace"] and seed == seeds[0]) for seed in seeds]
+        return singly[0] | {"rows": [each["rows"][0] for each in singly]}
+
+
+def main() -> None:
+    """Serves msgpack tasks from standard input, and ends at once when that closes."""
+    results = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a plug-in prints must not get in among the results
+    tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
+
+    def listen() -> None:
+        unpacker = msgpack.Unpacker(max_buffer_size=0)
+        while data := os.read(0, 2**20):
+            unpacker.feed(data)
+            for task in unpacker:
+                tasks.put(task)
+        os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        results.write(msgpack.packb(perform(tasks.get())))
+        results.flush()
+
+
+if __name__ == "__main__":
+    main()
