@@ -63,5 +63,5 @@ def _say_listing(answer: dict[str, Any]) -> None:
         say_table(("name", "state", "start", "stop", "what"), rows)
 
 
-def _seconds(time: float | None) -> str | None:
-    return None if time is None else f"{time:.10g} s"
+def _seconds(time: float | None) -> str:
+    return "–" if time is None else f"{time:.10g} s"

@@ -65,7 +65,7 @@ class _View:
         return {"graph": self._picture.describe(), "panels": panels}
 
     def update(self, scenario: Scenario, news: News) -> dict[str, Any]:
-        update: dict[str, Any] = {"events": event_rows(scenario, news.events)}
+        update: dict[str, Any] = {"events": list(event_rows(scenario, news.events))}
         if news.samples is not None:
             update["times"] = [step * scenario.settings.dt for step in news.steps]
             update["values"] = [pack(panel.rows(news.samples)) for panel in self._panels]

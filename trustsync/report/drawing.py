@@ -16,8 +16,9 @@ from trustsync.report.panels import Panel
 from trustsync.report.style import COLUMN, plain
 
 _LINEAR_UP_TO = 1e8
-_SPAN_PLACES = {"attack": (0, 1, 0.09), "fault": (0.975, 1, 0.55), "command": (0, 0.025, 0.8)}
+_SPAN_PLACES = {"attack": (0, 1, 0.09), "fault": (0.975, 1, 0.4), "command": (0, 0.025, 0.8)}
 _LEGEND_LETTERS = 66
+_ATTACKED: dict[str, Any] = {"linestyle": (0, (5, 1.5)), "linewidth": 0.6, "zorder": 1.9}
 
 
 def time_figure(digest: Digest, traces: Sequence[tuple[Panel, Array]]) -> Figure:
@@ -45,9 +46,11 @@ def _draw(axes: Axes, times: Array, panel: Panel, rows: Array) -> list[tuple[str
         [each.attacked for each in panel.series for _ in range(1 + each.band)], bool
     )
     rows, levels = _scale(axes, panel, rows, attacked)
-    entries, each_row = [], iter(rows)
+    entries: list[tuple[str, Any]] = []
+    each_row = iter(rows)
     for series in panel.series:
         label = series.label + " (attacked)" * (series.attacked and not series.band)
+        label = "agent " * (not entries and series.label.isdecimal()) + label
         entries.append((label, _draw_series(axes, times, series, each_row)))
     for level, (_, colour) in zip(levels, panel.thresholds, strict=True):
         line = axes.axhline(level, color=colour, linestyle=":", zorder=4)
@@ -58,9 +61,10 @@ def _draw(axes: Axes, times: Array, panel: Panel, rows: Array) -> list[tuple[str
 def _draw_series(axes: Axes, times: Array, series: Series, rows: Iterator[Array]) -> Any:
     if series.band:
         low, high = next(rows), next(rows)
-        return axes.fill_between(times, low, high, color=series.colour, alpha=0.35, linewidth=0.5)
-    dashes = (0, (4, 1.2)) if series.attacked else "-"  # they tell it apart in greyscale too
-    return axes.plot(times, next(rows), color=series.colour, linestyle=dashes, linewidth=0.8)[0]
+        fill = f"{series.colour}55"
+        return axes.fill_between(times, low, high, fc=fill, ec=series.colour, linewidth=0.5)
+    look = _ATTACKED if series.attacked else {}
+    return axes.plot(times, next(rows), color=series.colour, **look)[0]
 
 
 def _scale(axes: Axes, panel: Panel, rows: Array, attacked: Array) -> tuple[Array, Array]:

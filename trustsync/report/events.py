@@ -4,11 +4,14 @@ import json
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import groupby, islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from coordinator.scenario.scenario import Scenario
 from coordinator.scenario.schedule import Attack
+from coordinator.telemetry.events import Event
 from trustsync.report.cast import short
 from trustsync.verdict import listing
 
@@ -18,14 +21,16 @@ _BAD = (
     "host_lost", "host_unreachable",
 )  # fmt: skip
 _GOOD = ("alarm_cleared", "link_restored", "link_live", "agent_restarted", "agent_resumed")
+_LINK_TEXTS = {
+    "link_cut": "cut",
+    "link_restored": "restored",
+    "link_stale": "silent",
+    "link_live": "delivering",
+}
 _TEXTS = {
     "alarm": "agent {agent} raised its {detector} alarm",
     "alarm_cleared": "agent {agent} cleared its {detector} alarm",
     "overflow": "agent {agent} overflowed",
-    "link_cut": "link {link} was cut",
-    "link_restored": "link {link} was restored",
-    "link_stale": "link {link} fell silent",
-    "link_live": "link {link} delivers again",
     "agent_killed": "agent {agent} was killed",
     "agent_paused": "agent {agent} was paused",
     "agent_resumed": "agent {agent} resumed",
@@ -56,52 +61,44 @@ def describe_entry(entry: Any) -> str:
     return f"{entry.kind}{size} on {listing(map(_link, links)) if links else 'every link'}"
 
 
-def event_rows(scenario: Scenario, events: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The time `t`, a `text` and a `tone` for each event that is worth a line."""
-    return [
-        {"t": event["t"], "text": short(_text(scenario, event), 300), "tone": _tone(event["type"])}
-        for event in events
-        if _is_worth_a_line(event)
-    ]
+def event_rows(scenario: Scenario, events: Iterable[Event]) -> Iterator[dict[str, Any]]:
+    """The time `t`, a `text` and a `tone`. Links that do the same at one step share a row."""
+    notable = (event for event in events if event["type"] != "agent_started")
+    for (time, kind), group in groupby(notable, key=itemgetter("t", "type")):
+        if kind in _LINK_TEXTS:
+            links = [_link(event["link"]) for event in group]
+            texts = [f"link{'s' * (len(links) > 1)} {listing(links)} {_LINK_TEXTS[kind]}"]
+        else:
+            texts = [_text(scenario, event) for event in group]
+        tone = "bad" if kind in _BAD else "good" if kind in _GOOD else ""
+        yield from ({"t": time, "text": short(text, 400), "tone": tone} for text in texts)
 
 
 def read_event_rows(scenario: Scenario, path: Path) -> list[dict[str, Any]]:
     """The rows of a log by time; of a long one, its beginning and its end."""
-    first: list[dict[str, Any]] = []
-    last: deque[dict[str, Any]] = deque(maxlen=_LAST)
-    count = 0
-    for event in filter(_is_worth_a_line, _read(path)):
-        count += 1
-        (first if count <= _FIRST else last).append(event)
-    early, late = (event_rows(scenario, sorted(p, key=lambda e: e["t"])) for p in (first, last))
-    if left_out := count - _FIRST - _LAST if count > _FIRST + _LAST else 0:
-        early.append({"t": None, "text": f"{left_out:,} more are in {path.name}", "tone": ""})
-    return early + late
+    rows, by_time = event_rows(scenario, _read(path)), itemgetter("t")
+    first = sorted(islice(rows, _FIRST), key=by_time)
+    last = deque(enumerate(rows), maxlen=_LAST)
+    if last and (left_out := last[0][0]):
+        first.append({"t": None, "text": f"{left_out:,} more are in {path.name}", "tone": ""})
+    return first + sorted((row for _, row in last), key=by_time)
 
 
-def _read(path: Path) -> Iterator[dict[str, Any]]:
+def _read(path: Path) -> Iterator[Event]:
     with suppress(FileNotFoundError), path.open("rb") as log:
         for line in log:
             with suppress(ValueError):  # a killed run may leave half a line
                 yield json.loads(line)
 
 
-def _is_worth_a_line(event: dict[str, Any]) -> bool:
-    return bool(event["type"] != "agent_started")
-
-
-def _tone(kind: str) -> str:
-    return "bad" if kind in _BAD else "good" if kind in _GOOD else ""
-
-
 def _link(ends: Iterable[object]) -> str:
     return " → ".join(map(short, ends))
 
 
-def _text(scenario: Scenario, event: dict[str, Any]) -> str:
+def _text(scenario: Scenario, event: Event) -> str:
     kind = event["type"]
     fields = {k: v for k, v in event.items() if k not in ("t", "step", "type", "versions")}
-    fields |= {k: say(fields[k]) for k, say in (("agent", short), ("link", _link)) if k in fields}
+    fields |= {"agent": short(event["agent"])} if "agent" in event else {}
     with suppress(LookupError):
         if kind in _TEXTS:
             error = f" ({event['error']})" if event.get("error") else ""

@@ -129,11 +129,14 @@ def _component(name: str, index: int) -> Reader:
 
 
 def _components(scenario: Scenario, cast: Cast, most: int) -> Iterator[Panel]:
-    columns = scenario.population.columns
+    """Of a formation's outputs, only those that differ from the state."""
+    columns, offsets = scenario.population.columns, scenario.population.offsets.values()
     output = "Output y" if scenario.population.regulators else "State less its offset, y"
     for name, section, title in (("output", "Outputs", output), ("x", "States", "State x")):
         width = columns.get(name, 0)
         for k in range(min(width, most)):
+            if name == "output" and offsets and not any(offset[k] for offset in offsets):
+                continue
             of = f" of {width} (the first {most} are shown)" if width > most and not k else ""
             axis = f"{section[:-1]} ${title[-1]}_{{i,{k + 1}}}$"
             heading = f"{title}, component {k + 1}{of}" if width > 1 else title

@@ -20,14 +20,14 @@ class Span:
 
 
 def spans_of(scenario: Scenario, steps: int) -> list[Span]:
-    """The stretches within some steps. Those of one kind do not overlap."""
+    """The stretches within some steps. Faults may overlap, so that a lasting one hides no other."""
     settings, dt, spans = scenario.settings, scenario.settings.dt, []
     for kind in ("attack", "fault", "command"):
         pulses = (p for entry in getattr(settings, kind) for p in _pulses(scenario, entry, steps))
-        merged = _merge(sorted(pulses), 0)
-        if len(merged) > _MOST_SPANS:
-            merged = _merge(merged, steps // _MOST_SPANS)
-        spans += [Span(kind, start * dt, stop * dt) for start, stop in merged]
+        stretches = sorted(set(pulses))
+        if kind != "fault" or len(stretches) > _MOST_SPANS:
+            stretches = _merge(stretches, steps // _MOST_SPANS * (len(stretches) > _MOST_SPANS))
+        spans += [Span(kind, start * dt, stop * dt) for start, stop in stretches]
     return spans
 
 

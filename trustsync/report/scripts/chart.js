@@ -67,7 +67,7 @@ class Chart {
       incrs: () => (this.scale.decades ? DECADES : steps),
       values: (_, ticks) => ticks.map(this.scale.label),
     };
-    const style = (series) => ({ stroke: series.colour, width: series.band ? 0.6 : 1.3, auto: true });
+    const style = (series) => ({ stroke: series.colour, width: series.band ? 0.6 : 1.3 });
     return {
       width,
       height: this.view.height,
@@ -164,7 +164,7 @@ class Chart {
     const bar = 4 * devicePixelRatio;
     const places = {
       attack: [bbox.top, bbox.height, "1c"],
-      fault: [bbox.top - bar, bar, "88"],
+      fault: [bbox.top - bar, bar, "66"],
       command: [bbox.top + bbox.height, bar, "cc"],
     };
     ctx.save();
