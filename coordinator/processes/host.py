@@ -13,9 +13,8 @@ import zmq
 
 from agents.plugins import allow
 from coordinator.errors import RunError, ScenarioError
-from coordinator.processes.keyfiles import keys_for, resolve, split_address
+from coordinator.processes.keyfiles import DEFAULT_PORT, keys_for, resolve, split_address
 from coordinator.processes.launching import LocalLauncher, check_resources, start_method
-from coordinator.processes.sites import DEFAULT_PORT
 from coordinator.versions import library_versions
 from transport.control import HOST, ControlClient
 from transport.session import Message

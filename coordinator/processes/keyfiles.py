@@ -3,6 +3,7 @@
 import ipaddress
 import re
 import socket
+import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,9 +12,13 @@ import tomli_w
 import zmq
 
 from coordinator.errors import ScenarioError
-from coordinator.scenario.reading import read_toml
+from coordinator.files.text import read_text
 from coordinator.telemetry.folder import write_whole
 from transport.keys import KeyPair, is_key
+
+DEFAULT_PORT = 7878
+
+_LARGEST_FILE = 2**22
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,10 @@ class KeyFile:
     def read(cls, path: Path, role: str) -> "KeyFile":
         """The key file of a `coordinator` or a `host`; a folder stands for its `role`.key."""
         path = path / f"{role}.key" if path.is_dir() else path
-        data = read_toml(path)
+        try:
+            data = tomllib.loads(read_text(path, limit=_LARGEST_FILE))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise ScenarioError(f"{path}: not a key file from `trustsync keys`: {error}") from None
         if data.get("role") != role:
             raise ScenarioError(
                 f"{path}: role: this is not a {role}'s key file from `trustsync keys`"

@@ -7,14 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.errors import ScenarioError
-from coordinator.processes.keyfiles import KeyFile, is_loopback, keys_for, split_address
+from coordinator.processes.keyfiles import (
+    DEFAULT_PORT,
+    KeyFile,
+    is_loopback,
+    keys_for,
+    split_address,
+)
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry.journal import Journal
 from transport.control import Peer
 from transport.session import Message
 from transport.sockets import LOOPBACK
 
-DEFAULT_PORT = 7878
 UNREACHABLE = 2.0
 """Seconds of silence after which a host counts as out of reach, though not yet as lost."""
 

@@ -1,0 +1,1 @@
+from processes.fixtures import launch, run, start  # noqa: F401
