@@ -72,7 +72,8 @@ def test_a_lockstep_run_with_live_injections_replays_bit_for_bit(start):
 
 def test_a_real_time_run_takes_injections_and_reports_its_timing(start):
     going = start(five(duration=3600.0, runtime={"realtime": True}), inline=False)
-    assert inject(going.folder, attack=ATTACK)["name"] == "attack.0"
+    push = ATTACK | {"signal": {"kind": "constant", "value": 20}}
+    assert inject(going.folder, attack=push)["name"] == "attack.0"
     going.until_event("link_cut", link=[5, 4])
     inject(going.folder, stop="attack.0")
     inject(going.folder, fault={"kind": "pause", "agent": 3})

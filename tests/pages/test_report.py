@@ -1,3 +1,4 @@
+import io
 import json
 import re
 import shutil
@@ -10,6 +11,10 @@ from cases import attack, five, write
 
 import trustsync
 from coordinator.telemetry.tables import PartWriter
+from trustsync.report.drawing import time_figure
+from trustsync.report.figures import print_digest
+from trustsync.report.graph_figure import graph_figure
+from trustsync.report.style import paper_style
 
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "$x^$", "<!--<script>", "_a\"'&amp;{{7*7}}"]
 
@@ -24,6 +29,17 @@ def show(page, result):
     page.goto(path.resolve().as_uri())
     assert page.requests == [path.resolve().as_uri()]
     assert path.stat().st_size < 10e6
+
+
+def draws_for_print(result):
+    """Lays out the graph and every plot, which is quicker than saving each figure twice."""
+    digest = print_digest(result)
+    with paper_style():
+        graph_figure(digest.picture, digest.final).savefig(io.BytesIO(), dpi=30)
+        figure = time_figure(digest, digest.traces)
+        figure.set_layout_engine("none")
+        figure.savefig(io.BytesIO(), dpi=30)
+    return len(figure.axes)
 
 
 def plotted(page, title):
@@ -105,7 +121,7 @@ def test_hostile_names_stay_text(page, tmp_path):
     assert "$x^$" in page.inner_text("#network")
     assert "<!--<script>" in page.inner_text(".tip")
     assert page.locator("img").count() == 0
-    assert len(result.figures()) == 10
+    assert draws_for_print(result) == 8
 
 
 def test_a_diverged_run_is_plotted_up_to_its_overflow(page):
@@ -153,7 +169,7 @@ def test_a_run_that_hardly_began(page, attacked, tmp_path, steps, status):
     assert page.inner_text("#status") == status
     assert "agent <b>3</b> died" in page.inner_text("#verdict")
     assert page.locator("canvas").count() == 8 * steps
-    assert len(result.figures()) == (10 if steps else 2)
+    assert draws_for_print(result) == 8 if steps else len(result.figures()) == 2
 
 
 def test_a_single_agent_without_noise(page):
@@ -161,7 +177,7 @@ def test_a_single_agent_without_noise(page):
     show(page, result)
     assert titles(page, ".agent") == ["solo: intact, belief 1"]
     assert plotted(page, "Distance")[0].max() == 0
-    assert len(result.figures()) == 10
+    assert draws_for_print(result) == 7
 
 
 def test_64_states(page):
@@ -210,4 +226,4 @@ def test_a_report_loads_neither_a_plug_in_nor_matplotlib(tmp_path):
     assert "matplotlib" not in modules
     assert not (tmp_path / "loaded").exists()
     assert "Divergence: \\u003ci\\u003eone" in (result.path / "report.html").read_text("utf-8")
-    assert len(result.figures()) == 10
+    assert draws_for_print(result) == 8

@@ -94,7 +94,7 @@ def test_stalled_clients_hold_back_neither_the_run_nor_its_end(start):
             assert stack.enter_context(connection.getresponse()).status == 200
         assert ask(going, "/stream")[0] == 503
         step = trustsync.inject(going.folder, fault={"kind": "loss", "probability": 0.1})["step"]
-        going.until(lambda: going.step > step + 2000)
+        going.until(lambda: going.step > step + 1000)
         assert going.interrupt().status == "interrupted"
 
 

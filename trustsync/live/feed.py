@@ -42,7 +42,7 @@ class Feed:
         self._samples: deque[tuple[int, Array, Array]] = deque(maxlen=room + 1)
         self._events: deque[dict[str, Any]] = deque(maxlen=MOST_EVENTS)
         self._event_count = 0
-        self._ended = False
+        self._ended = threading.Event()
         self._changed = threading.Condition()
 
     def add_block(self, block: Block) -> None:
@@ -65,15 +65,19 @@ class Feed:
     def end(self) -> None:
         """Tells the readers that nothing follows."""
         with self._changed:
-            self._ended = True
+            self._ended.set()
             self._changed.notify_all()
+
+    def pause(self, seconds: float) -> None:
+        """Lets a reader rest, but not beyond the end."""
+        self._ended.wait(seconds)
 
     def read(self, seen: tuple[int, int], timeout: float) -> News:
         """What has come after a step and a count of events, once there is any or time is up."""
         with self._changed:
-            self._changed.wait_for(lambda: self._ended or self._latest() != seen, timeout)
+            self._changed.wait_for(lambda: self._ended.is_set() or self._latest() != seen, timeout)
             samples, events = list(self._samples), list(self._events)
-            latest, ended = self._latest(), self._ended
+            latest, ended = self._latest(), self._ended.is_set()
         fresh = [sample for sample in samples if sample[0] > seen[0]]
         unseen = events[max(len(events) - (latest[1] - seen[1]), 0) :]
         block = None

@@ -4,6 +4,7 @@ import secrets
 import selectors
 import socket
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any, Self
@@ -13,15 +14,16 @@ from coordinator.telemetry.block import Block
 from coordinator.telemetry.journal import Journal
 from trustsync.live.address import FILE, HOST, Address
 from trustsync.live.feed import Feed
-from trustsync.live.routes import Handler, Site
+from trustsync.live.routes import MOST_STREAMS, Handler, Site
 
 _MOST_CONNECTIONS = 64
+_FAREWELL = 0.2  # seconds; only a page that has stalled uses them up
 
 
 class LiveServer(Observer):
     """Listens on loopback from when the run folder exists until the context ends.
 
-    Each connection has a thread of its own, and neither the run nor the end waits for any.
+    Each connection has a thread of its own, and the run waits for none of them.
     """
 
     def __init__(self, watch: bool, say: Callable[[str], None]) -> None:
@@ -45,10 +47,9 @@ class LiveServer(Observer):
             self._say(f"no live view or injection: cannot listen on {HOST}: {error.strerror}")
             return
         address = Address(listener.getsockname()[1], secrets.token_hex(16))
-        if self._watch:
-            self._feed = Feed(journal.scenario)
-            self._closing.callback(self._feed.end)
+        self._feed = Feed(journal.scenario) if self._watch else None
         site = Site(journal, address, self._feed)
+        self._closing.callback(_take_leave, site)
         accepting = threading.Thread(target=self._accept, args=(listener, bell, site), daemon=True)
         accepting.start()
         self._closing.callback(accepting.join)
@@ -87,6 +88,15 @@ class LiveServer(Observer):
                 Handler(connection, peer, site)
         finally:
             self._places.release()
+
+
+def _take_leave(site: Site) -> None:
+    """Gives open pages a moment to hear how the run ended, since the process may exit next."""
+    if site.feed:
+        site.feed.end()
+        deadline = time.monotonic() + _FAREWELL
+        for _ in range(MOST_STREAMS):
+            site.streams.acquire(timeout=max(deadline - time.monotonic(), 0))
 
 
 def _withdraw(journal: Journal) -> None:

@@ -1,6 +1,5 @@
 """The messages that one browser gets. They are made in its own thread, at its own pace."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -35,7 +34,7 @@ def messages(journal: Journal, feed: Feed) -> Iterator[dict[str, Any]]:
         if news.ended:
             return
         seen = news.seen
-        time.sleep(_PAUSE)
+        feed.pause(_PAUSE)
 
 
 def _started_attacks(scenario: Scenario, step: int) -> list[str]:

@@ -80,7 +80,7 @@ def _scale(axes: Axes, panel: Panel, rows: Array, attacked: Array) -> tuple[Arra
         _decades(axes, lambda y, _: f"$10^{{{round(y)}}}$")
         rows, levels = np.log10(np.maximum(rows, panel.floor)), np.log10(levels)
         low, high = _extent(np.append(rows, levels))
-        axes.set_ylim(np.floor(low) - 0.1, np.ceil(high) + 0.1)
+        axes.set_ylim(np.floor(low) - 0.1, np.ceil(high) + 0.1 + (high - low) / 50)
     elif (np.abs(intact) > _LINEAR_UP_TO).any():
         _decades(axes, lambda y, _: f"${'-' * int(y < 0)}10^{{{abs(y):.0f}}}$" if y else "0")
         rows = np.arcsinh(rows / 2) / np.log(10)

@@ -122,6 +122,7 @@ def _by_distance(graph: Any) -> Array:
         pull = hops / np.maximum(_distances(points), 1e-9)
         points = (pull.sum(axis=1)[:, None] * points - pull @ points) / len(points)
     points -= (points.max(axis=0) + points.min(axis=0)) / 2
+    points *= (1.35, 1)  # pages and columns are wider than high
     return np.asarray(points / (np.abs(points).max(axis=0) / (1.5, 1)).max())
 
 

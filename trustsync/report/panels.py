@@ -145,7 +145,7 @@ def _components(scenario: Scenario, cast: Cast, most: int) -> Iterator[Panel]:
 
 def _divergences(manifest: dict[str, Any], cast: Cast) -> Iterator[Panel]:
     for k, name in enumerate(manifest["detectors"]):
-        own = short(name).replace("$", "")
+        own = short(name).replace("$", r"\$")
         title, axis = _DETECTORS.get(name, (f"Divergence: {short(name)}", f"Divergence: {own}"))
         levels = _thresholds([pair[k] for pair in manifest["thresholds"]], cast.agents)
         floor = min((level for level, _ in levels), default=1.0) / 100

@@ -55,7 +55,7 @@ async function send(request) {
 function injectionRow({ name, what, start, stop, state }, ended) {
   const button = element("button", { "aria-label": `Stop ${name}` }, "Stop");
   button.onclick = () => send({ stop: name });
-  const when = `${what}, from ${start} s${stop === null ? "" : ` to ${stop} s`}`;
+  const when = `${what}, from ${start}\u00a0s${stop === null ? "" : ` to ${stop}\u00a0s`}`;
   const cells = [name, when, state === "acting" && !ended ? button : state];
   return element("tr", { class: state }, ...cells.map((cell) => element("td", {}, cell)));
 }

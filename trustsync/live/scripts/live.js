@@ -25,7 +25,9 @@ function takeSamples({ times, values, state }) {
 function takeEvents(events) {
   const table = byId("events");
   for (const { t, text, tone } of events) {
-    table.prepend(element("tr", { class: tone }, element("td", { class: "number" }, `${t} s`), element("td", {}, text)));
+    const cells = [element("td", { class: "number" }, `${t} s`), element("td", {}, text)];
+    const earlier = [...table.children].find((row) => row.dataset.t <= t) ?? null;
+    table.insertBefore(element("tr", { class: tone, "data-t": t }, ...cells), earlier);
   }
   while (table.childElementCount > page.setup.events) table.lastChild.remove();
 }

@@ -146,8 +146,8 @@ class Chart {
     if (this.view.fit && this.panel.scale === "linear") {
       const [least, most] = this.extent(this.counted(rows, true), visible);
       const span = most - least;
-      if (span > 0 && high - low > 3 * span) {
-        [low, high] = [Math.max(low, least - span / 3), Math.min(high, most + span / 3)];
+      if (span > 0 && high - low > 5 * span) {
+        [low, high] = [Math.max(low, least - span / 2), Math.min(high, most + span / 2)];
       }
     }
     for (const [level] of this.panel.thresholds) {
