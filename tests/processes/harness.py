@@ -18,12 +18,12 @@ HANG = 90
 MISCHIEF = Path(__file__).with_name("mischief.py")
 
 
-def until(done, seconds=HANG):
+def until(done, every=0.02):
     """Polls until `done` gives something, and returns that."""
-    deadline = time.monotonic() + seconds
+    deadline = time.monotonic() + HANG
     while not (found := done()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+        time.sleep(every)
     return found
 
 
@@ -77,7 +77,7 @@ class Job:
     def output(self):
         return os.pread(self._log.fileno(), 2**20, 0).decode(errors="replace")
 
-    def until(self, done):
+    def until(self, done, every=0.02):
         """As `until`, but fails at once if the command ends first."""
 
         def look():
@@ -85,7 +85,7 @@ class Job:
             assert found or not ended, self.output
             return found
 
-        return until(look)
+        return until(look, every)
 
     def says(self, text):
         return self.until(lambda: text in self.output)
