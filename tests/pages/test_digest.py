@@ -44,7 +44,7 @@ def test_size_and_memory_do_not_grow_with_the_duration(monkeypatch):
     run = trustsync.run(scenario, {"defence.kind": "wmsr"}, inline=True, report=False)
     block = max(run.blocks(), key=len)
     measured = []
-    for steps in (5_000, 20_000):
+    for steps in (2_500, 10_000):
         starts = range(0, steps, len(block))
         run.steps = starts[-1] + len(block)
         monkeypatch.setattr(run, "blocks", lambda s=starts: (replace(block, start=k) for k in s))

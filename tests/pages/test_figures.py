@@ -40,10 +40,23 @@ def test_axes_are_labelled_and_names_are_not_mathematics():
 def test_the_papers_figures_show_its_claims(tmp_path, monkeypatch):
     coarse = {"dt": 0.05, "duration": 40.0}
     monkeypatch.setattr(paper, "load", lambda name, keys: trustsync.load(name, keys | coarse))
-    lines = []
+    lines, saved = [], []
+    monkeypatch.setattr(paper, "save", lambda *arguments: saved.append(arguments))
     folder = paper.reproduce_figures(tmp_path / "paper", True, lines.append)
-    assert {path.name for path in folder.glob("figure*")} == {
-        f"figure{number}.{kind}" for number in range(2, 10) for kind in ("png", "pdf")
+    states = ["State $x_{i,1}$", "State $x_{i,2}$"]
+    errors = [*states, r"Tracking error $\Vert\eta_i\Vert$"]
+    content = [
+        errors,
+        states,
+        errors,
+        ["Folded-Gaussian KL"],
+        states,
+        states,
+        ["Gaussian KL"],
+        states,
+    ]
+    assert {stem: [axes.get_ylabel() for axes in each.axes] for each, stem in saved} == {
+        folder / f"figure{number}": labels for number, labels in enumerate(content, 2)
     }
     assert sorted(path.name for path in folder.glob("fig?")) == [f"fig{n}" for n in "234679"]
     assert (folder / "claims.txt").read_text("utf-8").splitlines() == lines

@@ -15,6 +15,7 @@ def watch(page, going):
 
 def submit(page, kind, **fields):
     page.select_option("[name=kind]", kind)
+    page.fill("[name=duration]", "")
     for name, value in fields.items():
         field = page.locator(f"[name={name}]")
         field.select_option(label=value) if isinstance(value, str) else field.fill(str(value))

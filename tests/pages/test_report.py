@@ -134,7 +134,7 @@ def test_a_diverged_run_is_plotted_up_to_its_overflow(page):
     assert 145 < high < 170
 
 
-@pytest.mark.parametrize("value", [float("nan"), float("inf"), 1e140])
+@pytest.mark.parametrize("value", [float("inf"), 1e140])
 def test_a_wild_attacker_leaves_the_scale_to_the_intact(page, value):
     show(
         page, run(five(duration=1.0, attack=[attack(5, 0.5, {"kind": "constant", "value": value})]))

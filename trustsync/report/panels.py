@@ -83,7 +83,7 @@ def panels_of(
         ),
         Panel(
             "Errors",
-            "Local tracking error ‖η‖",
+            "Local tracking error ‖η‖, cut links included",
             "Tracking error $\\Vert\\eta_i\\Vert$",
             lambda block: _norm(block.agent("tracking_error")),
             cast.agents,

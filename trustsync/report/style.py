@@ -76,6 +76,7 @@ def save(figure: Figure, stem: Path) -> list[Path]:
         with paper_style(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
             figure.savefig(content, format=kind, metadata=metadata)
+            figure.set_layout_engine("none")  # the second format keeps the layout of the first
         paths.append(stem.with_name(f"{stem.name}.{kind}"))
         write_whole(paths[-1], content.getvalue())
     return paths
