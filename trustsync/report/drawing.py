@@ -17,7 +17,7 @@ from trustsync.report.style import COLUMN, plain
 
 _LINEAR_UP_TO = 1e8
 _SPAN_PLACES = {"attack": (0, 1, 0.09), "fault": (0.975, 1, 0.4), "command": (0, 0.025, 0.8)}
-_LEGEND_LETTERS = 66
+_LEGEND_LETTERS = 71
 _ATTACKED: dict[str, Any] = {"linestyle": (0, (5, 1.5)), "linewidth": 0.6, "zorder": 1.9}
 
 
