@@ -36,7 +36,7 @@ class AgentProcess:
 
     def __init__(self, boot: dict[str, Any]) -> None:
         self._boot = boot
-        make_room(2 * SPARE_FILES + 4 * boot["degree"], exposed=True)
+        make_room(2 * SPARE_FILES + 4 * boot["degree"])
         self._context = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, 2 * boot["degree"] + 64)
         keys = boot["keys"] and (KeyPair(*boot["keys"][:2]), boot["keys"][2])

@@ -90,7 +90,7 @@ def _check(scenario: Scenario, inline: bool, listen: Listen | None) -> None:
         graph, count = scenario.graph, len(scenario.agents)
         most = max(degree for _, degree in graph.digraph.degree())
         if listen:
-            check_resources(0, 0, count + listen.hosts, exposed=True)
+            check_resources(0, 0, count + listen.hosts)
         else:
             check_resources(count, most, count)
             start_method()

@@ -19,16 +19,16 @@ SPARE_FILES = 64
 _IDLE_CALLERS = 65_536
 
 
-def make_room(files: int, exposed: bool = False) -> int:
+def make_room(files: int) -> int:
     """Raises the limit on open files toward `files`, and returns how many of those are allowed.
 
-    libzmq takes every connection before it checks a key, so an `exposed` process asks for more.
+    libzmq takes every connection before it checks a key, so it asks for many more besides.
     """
     if sys.platform == "win32":
         return files
     import resource
 
-    for wanted in (files, files + exposed * _IDLE_CALLERS):
+    for wanted in (files, files + _IDLE_CALLERS):
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         if soft == resource.RLIM_INFINITY:
             return files

@@ -20,6 +20,7 @@ _BLOCKS_AHEAD = 4
 _LEAD = 0.3  # seconds of notice, in real time, for the start, a restart and a live injection
 _PACED_GRANT = 0.1
 _CLOCK_EVERY = 1.0
+_QUIET = 1.0
 
 
 def common_setup(scenario: Scenario) -> Message:
@@ -83,6 +84,17 @@ class Flow:
             raise RunError(
                 f"{last} has stood at step {last.progress} for {self._stalled:.0f} s{why}"
             )
+
+    def salvage(self, failed: bool) -> None:
+        """At an early end in real time, keeps what others have done since one fell silent."""
+        if self._runtime.realtime:
+            furthest = max(member.progress for member in self._crew.members)
+            heard = [
+                self._reach(member)
+                for member in self._crew.members
+                if member.peer.silence < _QUIET and not member.site.unreachable
+            ]
+            self.assemble(furthest if failed else min([furthest, *heard]))
 
     def assemble(self, stop: int) -> None:
         """Hands the journal all steps before `stop`, with gaps where an agent has sent none."""

@@ -30,9 +30,7 @@ _ONE_THREAD = (
 )
 
 
-def check_resources(
-    count: int, most_neighbours: int, peers: int = 0, exposed: bool = False
-) -> None:
+def check_resources(count: int, most_neighbours: int, peers: int = 0) -> None:
     """Raises the open-file limit for `count` agents here and `peers` control lines, or refuses."""
     needed, free = count * _AGENT_BYTES, psutil.virtual_memory().available
     if needed > free:
@@ -41,7 +39,7 @@ def check_resources(
             f"{free / 2**30:.1f} GiB is free: use --inline, or spread them over hosts"
         )
     files = SPARE_FILES + max(peers, 2 * most_neighbours)
-    if (limit := make_room(2 * files, exposed)) < files:
+    if (limit := make_room(2 * files)) < files:
         raise ScenarioError(
             f"this run needs {files} open files in one process and the limit is {limit}: "
             f"raise it (ulimit -n {files}), or use --inline"

@@ -17,7 +17,9 @@ class Liveness:
     def __init__(self, journal: Journal, crew: Crew) -> None:
         self._journal, self._crew = journal, crew
         self._runtime = journal.scenario.settings.runtime
-        self._patience = max(self._runtime.timeout, _LEAST_START) + 0.05 * len(crew.members)
+        crowd = 0.05 * len(crew.members) + 0.01 * len(journal.scenario.graph.links)
+        self._patience = max(self._runtime.timeout, _LEAST_START) + crowd
+        self._redial = REDIAL + crowd / 3
 
     def watch(self, elapsed: float) -> None:
         """Checks, some seconds on, who has been silent for too long."""
@@ -47,9 +49,10 @@ class Liveness:
 
     def _watch_start(self, member: Member, elapsed: float) -> None:
         before, member.waited = member.waited, member.waited + elapsed
+        again = before // self._redial < member.waited // self._redial
         if member.waited > self._patience:
             self._crew.lose(*self._why_not_started(member))
-        elif member.state is State.SUBSCRIBING and before // REDIAL < member.waited // REDIAL:
+        elif member.state is State.SUBSCRIBING and again:
             # A subscriber cannot tell that its connection died in the handshake.
             for listener in self._listeners(member):
                 listener.send("peer", **member.address)

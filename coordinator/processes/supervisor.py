@@ -113,9 +113,9 @@ class Supervisor:
                 flow.advance()
                 await self._pass()
         except RunError:
-            if journal.scenario.settings.runtime.realtime:  # the others have run on meanwhile
-                flow.assemble(max(member.progress for member in crew.members))
+            flow.salvage(failed=True)
             raise
+        flow.salvage(failed=False)
         if journal.step >= journal.scenario.steps:  # the last counts follow the last steps
             await self._until(lambda: all(m.state is not State.RUNNING for m in crew.members))
 

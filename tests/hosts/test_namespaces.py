@@ -142,7 +142,8 @@ def test_real_time_survives_partitions_and_a_killed_host(network, launch, start)
         return len(gap) > 25 and gap.max() > 0.6 and np.abs(gap[-25:]).max() < 0.2
 
     job.until(lambda: steps_written("run") > 0)
-    assert SECOND_ADDRESS in {event["address"] for event in events("run", "host_joined")}
+    joined = {event["host"]: event["address"] for event in events("run", "host_joined")}
+    assert joined == {"a": REMOTE[0], "b": REMOTE[1], "c": SECOND_ADDRESS}
 
     network.cut("a", "b", "c")
     job.until(lambda: spreads()[-1] > 0.8, every=0.3)

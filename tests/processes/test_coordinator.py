@@ -3,7 +3,9 @@
 import os
 import shutil
 import signal
+import socket
 import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -51,12 +53,26 @@ def test_ctrl_c_while_agents_start(launch):
     assert trustsync.open_run("run").status == "interrupted"
 
 
-def test_nothing_listens_beyond_loopback_and_a_killed_launcher_fails_the_run(launch):
-    job = launch(ENDLESS)
+def limited(option):
+    return ["sh", "-c", f'ulimit {option} && exec "$@"', "sh"]
+
+
+def test_only_loopback_is_used_and_idle_callers_there_do_no_harm(launch):
+    job = launch(ENDLESS, prefix=limited("-S -n 32"))
     job.until(lambda: steps_written("run") >= 0)
     sockets = [each for pid in job.family() for each in psutil.Process(pid).net_connections()]
-    assert sum(each.status == psutil.CONN_LISTEN for each in sockets) >= 6
     assert {end.ip for each in sockets for end in (each.laddr, each.raddr) if end} == {LOOPBACK}
+    listeners = [each.laddr for each in sockets if each.status == psutil.CONN_LISTEN]
+    assert len(listeners) >= 6
+    ours = [each.laddr for each in psutil.Process(job.pid).net_connections() if not each.raddr]
+    control = {c.raddr for c in psutil.Process(pids("run")[1]).net_connections()} & set(ours)
+    with ExitStack() as stack:
+        for address in [*control] * 200:
+            stack.enter_context(socket.create_connection(address))
+        for _ in range(2):
+            written = steps_written("run")
+            job.until(lambda written=written: steps_written("run") > written)
+    assert len(control) == 1
     psutil.Process(pids("run")[1]).parent().kill()
     job.ends(1, "its launcher process ended")
 
@@ -66,7 +82,7 @@ def small_disk():
     """Mounts a small tmpfs on `run` or, where that is not allowed, limits the size of files."""
     Path("run").mkdir()
     disk = Path("run").resolve()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=3m", "tmpfs", disk]
+    mount = ["mount", "-t", "tmpfs", "-o", "size=768k", "tmpfs", disk]
     if shutil.which("mount") and not subprocess.run(mount, capture_output=True).returncode:
         yield [], "No space left on device"
         subprocess.run(["umount", "--lazy", disk], check=True)
@@ -84,15 +100,7 @@ def test_a_full_disk_gives_a_clear_error_and_keeps_what_was_written(small_disk, 
     assert_whole_start(result, ENDLESS)
 
 
-def limited(option):
-    return ["sh", "-c", f'ulimit {option} && exec "$@"', "sh"]
-
-
 CROWDED = five(duration=0.2, graph={"kind": "complete", "size": 14}, control={}, dt=0.005)
-
-
-def test_a_low_soft_limit_on_open_files_is_raised(launch):
-    launch(CROWDED, prefix=limited("-S -n 32")).ends(0, "14 agents", "finished")
 
 
 def test_a_low_hard_limit_is_refused_with_a_number_that_is_enough(launch):

@@ -79,10 +79,11 @@ def test_a_run_that_overflows(run):
 
 
 def test_with_the_cpu_loaded(run, start):
+    alone = run(TROUBLED, inline=True)
     spin = "import time\nend = time.time() + 60\nwhile time.time() < end: pass"
     for _ in range(3):
         start("-c", spin, command=[sys.executable])
-    assert_identical(run(TROUBLED), run(TROUBLED, inline=True))
+    assert_identical(run(TROUBLED), alone)
 
 
 def test_a_leader_that_could_run_50_000_steps_ahead_is_held_back(run):

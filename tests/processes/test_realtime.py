@@ -1,5 +1,8 @@
 """Stepping by the clock."""
 
+import signal
+from pathlib import Path
+
 import numpy as np
 import pytest
 from cases import five
@@ -52,6 +55,17 @@ def test_crashed_and_paused_agents_rejoin(run):
     ages = result.array("link_age")
     assert np.isnan(ages[45:69, result.links.index((2, 5))]).all()
     assert np.isfinite(ages[100:]).any(axis=0).all()
+
+
+def test_ctrl_c_keeps_what_the_others_did_while_one_was_frozen(launch):
+    notes = Path("notes").resolve()
+    attacks = [mischief(1, 0.0, "note", file=str(notes)), mischief(4, 0.1, "kill", name="SIGSTOP")]
+    job = launch(five(duration=1_000.0, attack=attacks, runtime={"timeout": 60.0}), "--realtime")
+    job.until(lambda: notes.exists() and notes.stat().st_size > 300)
+    job.process.send_signal(signal.SIGINT)
+    job.ends(130)
+    x = trustsync.open_run("run").x
+    assert np.isfinite(x[50, [0, 1, 2, 4]]).all() and np.isnan(x[50, 3]).all()
 
 
 def test_the_clock_keeps_its_best_reading_and_follows_drift(monkeypatch):

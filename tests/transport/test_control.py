@@ -146,17 +146,19 @@ def test_strangers_are_limited_and_forgotten(office, pump):
     assert not office.server.peers
 
 
-def test_bytes_that_are_not_zeromq_do_no_harm(secure, pump):
-    draw, greeting = random.Random(0), b"\xff" + bytes(8) + b"\x7f\x03\x01CURVE" + bytes(47)
+@pytest.mark.parametrize("mechanism", [b"CURVE", b"NULL\0"])
+def test_bytes_that_are_not_zeromq_do_no_harm(office, secure, pump, mechanism):
+    target, keys = (secure, KeyPair.generate()) if mechanism == b"CURVE" else (office, None)
+    draw, greeting = random.Random(0), b"\xff" + bytes(8) + b"\x7f\x03\x01" + mechanism + bytes(47)
     for start in [b"", b"\x01\x00", greeting[:10] + b"\x01\x05", greeting] * 10:
-        with socket.create_connection((LOOPBACK, secure.server.port)) as caller, suppress(OSError):
+        with socket.create_connection((LOOPBACK, target.server.port)) as caller, suppress(OSError):
             caller.sendall(start + draw.randbytes(300))
-        secure.serve()
-    keys = KeyPair.generate()
-    secure.server.gate.allowed.add(keys.public)
-    secure.server.expect("a", keys.public)
-    secure.client("a", keys).session.send({"type": "hello"})
-    assert pump(lambda: secure.heard, secure.serve) == [("a", "hello")]
+        target.serve()
+    if keys:
+        target.server.gate.allowed.add(keys.public)
+    target.server.expect("a", keys.public if keys else "")
+    target.client("a", keys).session.send({"type": "hello"})
+    assert pump(lambda: target.heard, target.serve) == [("a", "hello")]
 
 
 @pytest.mark.parametrize("flaw", ["no key", "unlisted key", "wrong server key"])
