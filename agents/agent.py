@@ -24,7 +24,9 @@ class Agent:
     The defence is handed measurements and messages only. Attacks and faults act outside it.
     """
 
-    def __init__(self, config: AgentConfig, seeds: Seeds, allowed: Allowed, capacity: int) -> None:
+    def __init__(
+        self, config: AgentConfig, seeds: Seeds, allowed: Allowed, capacity: int = 0
+    ) -> None:
         batch = batch_of(seeds)
         self._view = view = replace(config.view, batch=batch)
         self._config, self._seeds, self._allowed = config, seeds, allowed
@@ -48,7 +50,8 @@ class Agent:
         self._no_input = np.zeros((*batch, inputs))
         self._history = np.zeros((*batch, (HISTORY - 1) * inputs))  # the inputs before the last
         self._flawless = np.ones(batch), np.ones((*batch, degree))  # a liar's belief and trust
-        self._belief = self._trust = self._opinion = np.empty(0)
+        self._opinion: Array = np.empty(0)  # the end of the announcement, and what it is made of
+        self._belief = self._trust = self._opinion
         self._commanded = self._applied = self._no_input
         self._command: Array | None = None
         self._commands = Point()

@@ -66,7 +66,7 @@ class Simulation:
         return block
 
     def _start(self, index: int) -> Agent:
-        return Agent(self._scenario.configs[index], self._seeds, self._allowed, self.capacity)
+        return Agent(self._scenario.configs[index], self._seeds, self._allowed)
 
     def _stop_and_start(self, halts: list[Injection]) -> None:
         for halt in (halt for halt in halts if halt.stop == self.step):

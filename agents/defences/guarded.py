@@ -131,7 +131,7 @@ class Guarded(BuiltIn):
             self._links.bar(0, returned & (distance > self._settings["first_limit"]))
         elif self._vote:
             far = returned & (distance > self._settings["agreement"])
-            self._vote.excuse(inbox.step, far, distance)
+            self._vote.wait(inbox.step, np.where(far & ~self._links.barred, distance, 0.0))
 
     def _hold_vote(self, vote: Vote, inbox: Inbox, doubting: Array) -> None:
         error = self._check.error

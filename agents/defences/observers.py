@@ -96,8 +96,8 @@ class LinkObservers:
         """Marks (..., d) the links that contradict the model, or returns None if none does.
 
         For a `barred` link, `ghost` goes on predicting from the announced inputs alone: where the
-        neighbour should be if only its state is being falsified. An `ignored` link is not
-        tested, and starts afresh when it is heeded again.
+        neighbour should be if only its state is being falsified. An `ignored` link cannot
+        fail, and starts afresh when it is heeded again.
         """
         heeded = None
         if self._ignored is not None:
@@ -111,9 +111,9 @@ class LinkObservers:
             failed = self._push_in_step(inbox, barred, self._even[1])
         else:
             failed = self._push_each(inbox, barred, heeded)
-        if self.test.jumped is not None:
+        if failed is not None and self.test.jumped is not None:
             self._uneven()
-            self._restart(self.test.jumped & inbox.fresh, inbox)
+            self._restart(self.test.jumped & failed & inbox.fresh, inbox)
         self.current = self._estimate
         if not inbox.ideal:
             self.current = self.forward(self._estimate, inbox)
@@ -185,9 +185,10 @@ class LinkObservers:
         return self._test(white * self._settings["gap_scale"][gap][..., None])
 
     def _test(self, white: Array) -> Array | None:
-        if self._ignored is not None:
-            white = np.where(self._ignored[..., None], 0.0, white)
-        return self.test.push(white, self._slack)
+        failed = self.test.push(white, self._slack)
+        if failed is not None and self._ignored is not None:
+            failed = failed & ~self._ignored
+        return failed if failed is not None and some(failed) else None
 
     def _uneven(self) -> None:
         if self._even:

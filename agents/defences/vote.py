@@ -27,12 +27,12 @@ class Vote:
         self._powers = [np.linalg.matrix_power(view.A.T, k) for k in range(_ANCHOR_STRIDE + 1)]
         self._anchor: Array | None = None
         self._anchored_at = self._step = 0
-        self._excused_until = np.zeros((*view.batch, len(view.neighbours)), dtype=int)
+        self._waiting_until: Array = np.zeros((*view.batch, 1), dtype=int)
 
-    def excuse(self, step: int, links: Array, distance: Array) -> None:
-        """Spares links that come back at a distance, for as long as that takes to settle."""
-        until = step + self._envelope.settling(distance)
-        self._excused_until = np.where(links, until, self._excused_until)
+    def wait(self, step: int, distance: Array) -> None:
+        """Holds no vote while links that came back at these distances (..., d) settle."""
+        until = step + self._envelope.settling(distance.max(axis=-1, keepdims=True))
+        self._waiting_until = np.maximum(self._waiting_until, until)
 
     def admit(self, voters: Array) -> None:
         """Says which links (..., d) are in use: only those vote, and only those can be barred."""
@@ -65,7 +65,7 @@ class Vote:
         """Marks (..., d) the links to bar, once `pulling` has found something."""
         unsure = self._settings["estimate_pull"] * (np.asarray(youth)[..., None] - 1.0)
         suspects = (self._pull > self._limit + unsure).any(axis=-1)
-        suspects &= self._step >= self._excused_until
+        suspects &= self._step >= self._waiting_until
         voters, count = self._voters, self._count
         if not some(suspects):
             return np.asarray(suspects)

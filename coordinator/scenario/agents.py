@@ -54,6 +54,8 @@ class Population:
         declared = (self.find("graph.leaders", agent) for agent in settings.graph.leaders)
         self.leaders = frozenset((*commanded, *declared))
         self.placement = self._placement()
+        stale = settings.runtime.stale_after
+        self.stale_steps = _STALE_STEPS if stale is None else round(min(stale / loop.dt, steps))
 
     def find(self, key: str, agent: object) -> int:
         """The index of an agent that a key names."""
@@ -95,7 +97,7 @@ class Population:
     ) -> list[AgentConfig]:
         """Every agent's configuration."""
         graph, loop, settings = self.graph, self.loop, self.settings
-        stale, (size, inputs) = settings.runtime.stale_after, loop.B.shape
+        size, inputs = loop.B.shape
         model = {"dt": loop.dt, "A": loop.Ad, "B": loop.Bd, "gain": loop.c * loop.K}
         model["link_covariance"] = self.link_covariance
         model["process_covariance"] = settings.noise.process**2 * loop.dt * np.eye(size)
@@ -113,9 +115,7 @@ class Population:
                 defence=defence,
                 link_noise=link_noise,
                 operating_range=self.brief.initial_spread + float(np.abs(self._centre).max()),
-                stale_steps=_STALE_STEPS
-                if stale is None
-                else round(min(stale / loop.dt, self.steps)),
+                stale_steps=self.stale_steps,
                 notices=bool(self.leaders) and defence["kind"] == "guarded",
                 neighbour_degrees=[len(graph.senders[j]) for j in graph.senders[i]],
                 columns=self.columns,

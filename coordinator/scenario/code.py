@@ -34,7 +34,7 @@ def _try_out(scenario: Scenario, allowed: Allowed) -> None:
     specs, configs = scenario.injections.by_agent(), scenario.configs
     try:
         for index in {0, *specs, *scenario.injections.commands}:
-            agent = Agent(configs[index], scenario.settings.seed, allowed, 1)
+            agent = Agent(configs[index], scenario.settings.seed, allowed)
             for spec in specs.get(index, ()):
                 if "signal" in spec:
                     agent.inject(spec)

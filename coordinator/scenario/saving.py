@@ -17,6 +17,8 @@ def resolved_files(scenario: Scenario) -> dict[str, bytes]:
     data = scenario.settings.model_dump(exclude_none=True)
     data["graph"] = graph_table(scenario.graph) | {"leaders": data["graph"]["leaders"]}
     data["control"] |= {"c": scenario.loop.c, "K": scenario.loop.K.tolist()}
+    if not scenario.settings.runtime.realtime:
+        data["runtime"].pop("speed", None)  # pacing is for watching, and changes no result
     files: dict[str, bytes] = {}
 
     def copy(name: str, content: bytes) -> str:

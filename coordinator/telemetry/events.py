@@ -49,6 +49,8 @@ class EventFinder:
         ):
             yield event | {"agent": ids[row]}
         live, listening = block.link("age") >= 0, block.up[[link[1] for link in links]]
+        # A first message may be on its way for as long as any other.
+        listening &= np.arange(block.start, block.stop) >= scenario.population.stale_steps
         for row, event in (
             *self._changes(block, "cut", *watch.cut_levels(block), "link_cut", "link_restored"),
             *self._changes(block, "stale", listening & ~live, live, "link_stale", "link_live"),

@@ -148,7 +148,9 @@ class Journal:
         try:
             self._flush()
             write_json(self.folder / "network.json", self.network)
-            self.log("run_ended", status=self.manifest["status"], error=error)
+            self.log(
+                "run_ended", max(self.step - 1, 0), status=self.manifest["status"], error=error
+            )
         except OSError as failure:
             self.manifest |= {
                 "status": "failed",

@@ -18,8 +18,8 @@ from trustsync.analysis.modes import CLOSE, Term
 
 EXPLANATIONS = {
     "synchronised": "the intact agents synchronise",
-    "destabilised": "Σ p_k f_k ≠ 0 at a marginal mode of the dynamics, so all agents leave their "
-    "trajectory without bound (Theorem 2)",
+    "destabilised": "Σ p_k f_k grows, or has a marginal mode of the dynamics, so all agents leave "
+    "their trajectory without bound (Theorem 2)",
     "desynchronised": "an IMP attack with Σ p_k f_k = 0: the agents it reaches settle off the "
     "common trajectory, while their tracking errors vanish (Theorems 1 and 3)",
     "disturbed": "no steady state: the agents it reaches stay off the common trajectory, and their "
@@ -101,7 +101,7 @@ def predict(
     balanced = not (_root_sum(everything, p, scale) or random)
     exact = all(threat.exact for threat in lasting)
     spread = _spread(scenario, terms, p, intact, origin) if exact else None
-    if any(_resonates(term, loop.A, loop.B) for term in on_roots):
+    if any(t.power or t.rate.real > CLOSE or _resonates(t, loop.A, loop.B) for t in on_roots):
         return _verdict("destabilised", balanced, spread)
     if threats and not lasting:
         return _verdict("transient", balanced, spread)

@@ -50,12 +50,12 @@ def say_labelled(lines: Sequence[tuple[str, object]]) -> None:
         out.print(Text.assemble((printable(label).ljust(width), "bold"), printable(text)))
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Prints a table, whose headings wrap to fit a terminal."""
     columns = (Column(Text(printable(name)), overflow="fold") for name in header)
     table = Table(*columns, box=None, pad_edge=False)
     for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+        table.add_row(*(Text("–" if cell is None else printable(cell)) for cell in row))
     out = console()
     out.width = out.width if out.is_terminal else 200
     out.print(table, soft_wrap=False)

@@ -101,7 +101,7 @@ def _curves(table: Any, along: str, keys: list[str], names: tuple[str, ...]) -> 
         axes.set_ylabel(FIGURES.get(name, "Share of runs with an alarm"))
         axes.set_yscale("log") if _decades(shown) else axes.set_ylim(bottom=0)
     if len(series) > 1:
-        handles = figure.axes[0].containers
+        handles: Any = figure.axes[0].containers
         figure.legend(handles, [name for name, _ in series], loc="outside upper center", ncols=4)
     return figure
 
