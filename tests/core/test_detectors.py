@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from scipy.special import chdtri
+
+from detection.arrays import within
+from detection.detectors import GaussianDetector, ImpDetector, by_component, deviation_from_median
+from detection.divergence import folded_kl, gaussian_kl
+from detection.innovation import InnovationLimits, InnovationTest, effective_samples
+from detection.windows import SlidingMean, SlidingMoments
+
+RNG = np.random.default_rng
+
+
+def test_a_window_is_exact_after_a_huge_value_and_a_long_run():
+    samples = 1e6 + RNG(0).normal(size=(3000, 4, 2))
+    samples[100, 1], samples[200, 0] = 1e150, np.nan
+    window, mean = SlidingMoments(5, (2,)), SlidingMean(5, ())
+    for block in samples:
+        moments, average = window.push(block), mean.push(block[1, 0])
+    last = samples[-5:].reshape(-1, 2)
+    assert moments[0] == pytest.approx(last.mean(axis=0), rel=1e-15)
+    assert moments[1] == pytest.approx(np.cov(last.T, bias=True), rel=1e-8)
+    assert average == pytest.approx(samples[-5:, 1, 0].mean(), rel=1e-15)
+
+
+def test_the_two_detectors_compute_the_papers_divergences():
+    weights, noise = np.array([1.0, 2.0, 0.5]), np.array([[0.02, 0.01], [0.01, 0.03]])
+    samples = RNG(1).normal(0.3, 0.2, size=(60, 3, 2))
+    imp = ImpDetector(weights, 5, (), floor=0.0)
+    whiten = np.linalg.inv(np.linalg.cholesky(noise))
+    gaussian = GaussianDetector(weights, whiten, np.zeros((2, 2)), 5, ())
+    for block in np.split(samples, 6):
+        got = imp.push(by_component(block)), gaussian.push(by_component(block))[0]
+    weighted = samples[10:] * weights[:, None]
+    eta = weighted.sum(axis=1)
+    phi, tau = np.linalg.norm(weighted, axis=2).sum(axis=1), np.linalg.norm(eta, axis=1)
+    assert got[0] == pytest.approx(
+        folded_kl(phi.mean(), phi.std(), tau.mean(), tau.std()), rel=1e-4
+    )
+    nominal = np.zeros(2), (weights**2).sum() * noise
+    assert got[1] == pytest.approx(gaussian_kl(eta.mean(0), np.cov(eta.T, bias=True), *nominal))
+
+
+@pytest.mark.parametrize("batch", [(), (6,)])
+@pytest.mark.parametrize("degree", [1, 2, 3, 6])
+def test_the_median_includes_oneself(degree, batch):
+    block = RNG(degree).normal(size=(4, 2, degree, *batch))
+    median = np.median(np.insert(block, 0, 0.0, axis=2), axis=2, keepdims=True)
+    assert deviation_from_median(block) == pytest.approx(block - median)
+
+
+@pytest.mark.parametrize("size", [3, 300])
+@pytest.mark.parametrize(
+    ("value", "fine"), [(2.0, True), (-2.1, False), (np.nan, False), (np.inf, False)]
+)
+def test_within_looks_at_every_value(size, value, fine):
+    values = np.full(size, 1.9)
+    values[1] = value
+    assert within(values, 2.0) is fine
+
+
+def innovation_test(streams, probability=1e-3):
+    threshold = 1.1 * chdtri(4, probability) / (2 * effective_samples(50, 10))
+    return InnovationTest(InnovationLimits(50, 10, 6.0, threshold), (streams, 2))
+
+
+def no_slack():
+    return np.zeros(1)
+
+
+def test_nominal_innovations_fail_less_often_than_designed():
+    test, rng, failures = innovation_test(1000), RNG(2), 0
+    for step in range(1000):
+        failed = test.push(rng.standard_normal((1000, 2)), no_slack)
+        failures += 0 if failed is None or step % 10 != 9 else failed.sum()
+    assert 0 < failures < 1e-3 * 1000 * 100
+
+
+@pytest.mark.parametrize(("shift", "scale"), [(0.8, 1.0), (0.0, 1.6)])
+def test_a_shifted_or_wider_innovation_fails(shift, scale):
+    test, rng = innovation_test(50), RNG(3)
+    for _ in range(200):
+        failed = test.push(shift + scale * rng.standard_normal((50, 2)), no_slack)
+    assert failed.all()
+
+
+@pytest.mark.parametrize("value", [7.0, 1e300, np.inf, np.nan])
+def test_a_jump_fails_at_once_and_is_forgotten(value):
+    test = innovation_test(2)
+    with np.errstate(all="ignore"):
+        assert test.push(np.array([[value, 0], [0, 0]]), no_slack).tolist() == [True, False]
+    assert np.isfinite(test.divergence).all()
+    assert [test.push(np.zeros((2, 2)), no_slack) for _ in range(100)][-1] is None
