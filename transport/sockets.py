@@ -11,6 +11,9 @@ import zmq
 
 from transport.keys import Context, Socket
 
+if sys.platform != "win32":
+    import resource
+
 LOOPBACK = "127.0.0.1"
 
 SPARE_FILES = 64
@@ -26,8 +29,6 @@ def make_room(files: int) -> int:
     """
     if sys.platform == "win32":
         return files
-    import resource
-
     for wanted in (files, files + _IDLE_CALLERS):
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         if soft == resource.RLIM_INFINITY:

@@ -80,7 +80,7 @@ class Supervisor:
                 raise RunError(f"after {listen.wait:g} s, still {status}")
             if server.handshakes.failed and not warned:
                 warned = True
-                journal.observer.notice("refused a connection: its keys do not match this run's")
+                journal.observer.notice("a handshake failed: if that was a host, check its key")
             journal.observer.progress(status, len(lobby.sites), listen.hosts)
             await self._pass()
             self._free_places(lobby)

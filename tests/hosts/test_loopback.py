@@ -111,7 +111,7 @@ def test_wrong_hosts_are_refused_and_the_run_waits_for_the_right_one(
     assert running.result().summary["network"]["connections_refused"] >= 3
     assert len(events("run", "host_refused")) == 3
     shown = capsys.readouterr().err
-    assert "its keys do not match" in shown and versions in shown
+    assert "check its key" in shown and versions in shown
 
 
 def stop_at_a_hint(text):

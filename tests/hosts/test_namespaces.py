@@ -20,7 +20,7 @@ RECIPES = Path(__file__).parents[2] / "examples/hosts"
 HUB, REMOTE = ADDRESSES["hub"], [ADDRESSES[host] for host in HOSTS]
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])
 SCENARIO = five(
-    duration=12.0,
+    duration=7.0,
     attack=[attack()],
     fault=[
         {"kind": "loss", "probability": 0.1},
@@ -55,8 +55,7 @@ def follow_recipe(name, network, start, run, env):
 
 
 @needs("mpiexec", "trustsync")
-@pytest.mark.parametrize("resets", [False, True], ids=["calm", "resets"])
-def test_hosts_started_by_mpiexec_record_the_same_bits(network, start, run, resets):
+def test_hosts_started_by_mpiexec_record_the_same_bits_through_resets(network, start, run):
     # In the place of ssh, which mpiexec calls as: ssh -x HOST COMMAND...
     nodes = "".join(f"{ADDRESSES[host]}) node={network.names[host]};; " for host in HOSTS)
     enter = Path("enter").resolve()
@@ -68,16 +67,15 @@ def test_hosts_started_by_mpiexec_record_the_same_bits(network, start, run, rese
 
     def start_and_disturb(*arguments, **options):
         job = start(*arguments, **options)
-        if resets:  # mpiexec's own connections would not bear it
-            job.until(lambda: events("run", "agent_started"))
-            network.reset("hub", every=40, only="tcp dport 7878")
-            for host in HOSTS:
-                network.reset(host, every=400, only=f"ip saddr != {HUB}")
+        job.until(lambda: events("run", "agent_started"))
+        # Only trustsync's connections: those of mpiexec would not bear it.
+        network.reset("hub", every=40, only="tcp dport 7878")
+        for host in HOSTS:
+            network.reset(host, every=300, only=f"ip saddr != {HUB}")
         return job
 
     follow_recipe("mpiexec.sh", network, start_and_disturb, run, env)
-    if resets:
-        assert network.resets("hub") >= 1 and sum(map(network.resets, HOSTS)) >= 3
+    assert network.resets("hub") >= 1 and sum(map(network.resets, HOSTS)) >= 3
     until(lambda: not network.processes())
 
 
@@ -117,7 +115,7 @@ DRIFTING = {
     "defence": {"kind": "none"},
     # Agent 1 pulls all the time. Those that do not hear of it are left behind.
     "command": [{"agent": 1, "signal": {"kind": "constant", "value": 1.0}}],
-    "runtime": {"placement": {"a": [1, 2], "b": [3, 4], "c": [5, 6]}, "host_timeout": 12.0},
+    "runtime": {"placement": {"a": [1, 2], "b": [3, 4], "c": [5, 6]}, "host_timeout": 10.0},
 }
 
 

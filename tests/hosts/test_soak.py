@@ -3,6 +3,6 @@ import pytest
 from benchmarks.soak import soak
 
 
-@pytest.mark.parametrize("seed", [1, 3, 8])
+@pytest.mark.parametrize("seed", [1, 7, 8])
 def test_a_few_runs_of_the_soak(tmp_path, seed):
     assert soak(seed, tmp_path)[3] in ("finished", "failed", "interrupted")

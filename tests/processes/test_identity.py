@@ -1,11 +1,13 @@
 """Runs on processes record the same bits as inline runs."""
 
 import asyncio
+import gc
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from cases import assert_identical, attack, five
 from processes.harness import events, mischief, steps_written, until
@@ -27,7 +29,12 @@ def halt(kind, agent, start, stop=None):
 
 
 HALTS = [halt("crash", 2, 1.0, 1.5), halt("pause", 5, 1.2, 2.5), halt("crash", 3, 3.5)]
-TROUBLED = five(attack=[attack()], fault=LINK_FAULTS + HALTS, noise={"link": 0.1, "process": 0.01})
+TROUBLED = five(
+    attack=[attack()],
+    fault=LINK_FAULTS + HALTS,
+    noise={"link": 0.1, "process": 0.01},
+    metrics={"reference": False},
+)
 
 
 def assert_as_inline(run, scenario, **options):
@@ -92,6 +99,7 @@ def test_a_leader_that_could_run_50_000_steps_ahead_is_held_back(run):
         duration=500.0,
         graph={"edges": [[1, 2], [2, 3]]},
         defence={"kind": "none"},
+        noise={"link": 0.0},
         metrics={"reference": False},
         attack=[
             mischief(1, 0.0, "note", file=str(notes)) | {"stop": 30.0},
@@ -126,6 +134,18 @@ async def test_from_inside_a_running_event_loop(run):
     assert asyncio.get_running_loop() is loop
     assert_identical(inside, beside)
     assert_identical(inside, run(five(), inline=True))
+
+
+def test_a_run_leaves_no_file_open(run):
+    def open_files():
+        gc.collect()
+        return psutil.Process().num_fds()
+
+    short = five(duration=0.1, defence={"kind": "none"})
+    run(short, out="first")
+    before = open_files()
+    run(short, out="second")
+    until(lambda: open_files() <= before)
 
 
 def test_several_runs_at_once_share_no_port_and_no_folder():

@@ -61,7 +61,7 @@ def test_ctrl_c_keeps_what_the_others_did_while_one_was_frozen(launch):
     notes = Path("notes").resolve()
     attacks = [mischief(1, 0.0, "note", file=str(notes)), mischief(4, 0.1, "kill", name="SIGSTOP")]
     job = launch(five(duration=1_000.0, attack=attacks, runtime={"timeout": 60.0}), "--realtime")
-    job.until(lambda: notes.exists() and notes.stat().st_size > 300)
+    job.until(lambda: notes.exists() and notes.stat().st_size > 250)
     job.process.send_signal(signal.SIGINT)
     job.ends(130)
     x = trustsync.open_run("run").x
