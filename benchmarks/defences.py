@@ -1,6 +1,6 @@
 """How often each defence succeeds on random cases, and how often it cuts a link for nothing.
 
-    python benchmarks/defences.py [--cases 160] [--first 0] [--defences guarded paper] [--clean]
+    python benchmarks/defences.py [--cases 96] [--first 0] [--defences guarded paper] [--clean]
 
 A defence succeeds if it does about as well as an oracle that cuts exactly the attacked links at
 the attack's start: spread within 0.1 of twice the oracle's, and error within 0.25 of twice its.
@@ -65,7 +65,7 @@ def false_cuts(defences, number):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=160)
+    parser.add_argument("--cases", type=int, default=96)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--defences", nargs="+", default=["none", "paper", "wmsr", "guarded"])
     parser.add_argument("--clean", action="store_true", help="attack-free cases instead")

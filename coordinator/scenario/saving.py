@@ -16,7 +16,7 @@ def resolved_files(scenario: Scenario) -> dict[str, bytes]:
     """The content of each file by its relative path, with `scenario.toml` last."""
     data = scenario.settings.model_dump(exclude_none=True)
     data["graph"] = graph_table(scenario.graph) | {"leaders": data["graph"]["leaders"]}
-    data["control"] |= {"c": scenario.loop.c, "K": scenario.loop.K.tolist()}
+    data["control"] = {"c": scenario.loop.c, "K": scenario.loop.K.tolist()} | data["control"]
     if not scenario.settings.runtime.realtime:
         data["runtime"].pop("speed", None)  # pacing is for watching, and changes no result
     files: dict[str, bytes] = {}
