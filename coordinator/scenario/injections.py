@@ -5,17 +5,13 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from agents.config import NEVER, Spec
-from coordinator import limits
-from coordinator.design.linear import discretise
 from coordinator.errors import ScenarioError
-from coordinator.scenario import schedule, shapes
+from coordinator.scenario import schedule
 from coordinator.scenario.agents import Population
-from coordinator.scenario.reading import about
 from coordinator.scenario.resources import Resources
 from coordinator.scenario.schema import Settings
+from coordinator.scenario.signals import delay_steps, signal_spec
 
 _POINTS = {"actuator": "input", "sensor": "state", "exosystem": "input"}
 _ECHO_STEPS = 2
@@ -44,7 +40,7 @@ class Injections:
         self.commands: dict[int, list[Spec]] = defaultdict(list)
         for number, command in enumerate(settings.command):
             spec = self._driven(f"command.{number}", command, [command.agent])
-            spec |= self._signal(spec, command.signal, len(population.loop.K), legitimate=True)
+            spec |= self._signal(spec, command.signal, len(population.loop.K))
             self.commands[self._graph.index[command.agent]].append(spec)
         self.attacks = [self._attack(f"attack.{i}", each) for i, each in enumerate(settings.attack)]
         self.halts: list[Injection] = []
@@ -130,54 +126,12 @@ class Injections:
             found.specs.append((receiver, spec | about_sender))
         return found
 
-    def _signal(self, spec: Spec, signal: Any, size: int, legitimate: bool = False) -> Spec:
-        key = f"{spec['name']}.signal"
-        if isinstance(signal, schedule.PluginSignal):
-            with about(key):
-                resolved = self._resources.plugin(signal.kind, signal.params)
-        elif isinstance(signal, schedule.Csv):
-            with about(key):
-                times, values = self._resources.table(signal)
-            if values.shape[1] not in (1, size):
-                raise ScenarioError(
-                    f"{key}: {signal.file} has {values.shape[1]} columns of values, not {size}"
-                )
-            resolved = {"kind": "table", "times": times, "values": values * np.ones(size)}
-        elif isinstance(signal, schedule.Generator):
-            resolved = self._generator(key, signal, size)
-        elif isinstance(signal, schedule.Replay):
-            steps = self._steps(f"{key}.delay", signal.delay)
-            if legitimate or steps > spec["timing"]["start"]:
-                raise ScenarioError(
-                    f"{key}: a replay is for an attack that starts at least its delay into the run"
-                )
-            resolved = {"kind": "replay", "steps": steps}
-        else:
-            resolved = {k: shapes.vector(f"{key}.{k}", v, size) for k, v in signal if k != "kind"}
-            if legitimate and not np.isfinite(list(resolved.values())).all():
-                raise ScenarioError(f"{key}: a command must be finite")
-            resolved["kind"] = signal.kind
-        return {"signal": resolved, "size": size}
-
-    def _generator(self, key: str, signal: schedule.Generator, size: int) -> Spec:
-        Psi = shapes.square(f"{key}.Psi", signal.Psi)
-        if signal.C is None and len(Psi) != size:
-            raise ScenarioError(
-                f"{key}.C: required, since Psi has size {len(Psi)} and the signal {size}"
-            )
-        given = np.eye(size) if signal.C is None else signal.C
-        output = shapes.matrix(f"{key}.C", given, size, len(Psi), "components by states of Psi")
-        with about(f"{key}.Psi"):
-            transition = discretise(Psi, np.zeros((len(Psi), 1)), self._dt)[0]
-        initial = shapes.vector(f"{key}.initial", signal.initial, len(Psi))
-        return {"kind": "generator", "transition": transition, "initial": initial, "output": output}
-
-    def _steps(self, key: str, seconds: float) -> int:
-        if seconds / self._dt > limits.DELAY_STEPS:
-            raise ScenarioError(
-                f"{key}: {seconds:g} s is over the limit of {limits.DELAY_STEPS:,} steps"
-            )
-        return max(round(seconds / self._dt), seconds > 0)
+    def _signal(self, spec: Spec, signal: Any, size: int) -> Spec:
+        key, start = f"{spec['name']}.signal", spec["timing"]["start"]
+        return {
+            "signal": signal_spec(key, signal, size, start, self._dt, self._resources),
+            "size": size,
+        }
 
     def _fault(self, name: str, fault: Any) -> Injection:
         spec = self._driven(name, fault, [fault.kind])
@@ -193,7 +147,9 @@ class Injections:
         spec["kind"] = "outage" if fault.kind in ("jamming", "partition") else fault.kind
         spec |= fault.model_dump(include={"probability", "burst"})
         for key, seconds in fault.model_dump(include={"delay", "jitter"}).items():
-            spec[key] = _ECHO_STEPS if seconds is None else self._steps(f"{name}.{key}", seconds)
+            spec[key] = (
+                _ECHO_STEPS if seconds is None else delay_steps(f"{name}.{key}", seconds, self._dt)
+            )
         senders = defaultdict(list)
         for sender, receiver, _ in (graph.links[link] for link in found.links):
             senders[receiver].append(graph.agents[sender])

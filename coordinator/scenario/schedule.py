@@ -3,6 +3,7 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from coordinator.graph import AgentId
@@ -141,6 +142,16 @@ class Command(Timed):
 
     agent: Id
     signal: Signal
+
+    @model_validator(mode="after")
+    def _is_legitimate(self) -> Self:
+        if self.signal.kind == "replay":
+            raise ValueError("a replay is an attack, not a command")
+        if isinstance(self.signal, Sine | Constant | Ramp | GaussianNoise):
+            numbers = (value for key, value in self.signal if key != "kind")
+            if not all(np.isfinite(value).all() for value in numbers):
+                raise ValueError("a command's signal must be finite")
+        return self
 
 
 class Attack(Timed):

@@ -1,0 +1,62 @@
+"""Turns a scenario's signal into what an agent needs to produce it."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.config import Spec
+from coordinator import limits
+from coordinator.design.linear import discretise
+from coordinator.errors import ScenarioError
+from coordinator.scenario import schedule, shapes
+from coordinator.scenario.reading import about
+from coordinator.scenario.resources import Resources
+
+
+def signal_spec(
+    key: str, signal: Any, size: int, start: int, dt: float, resources: Resources
+) -> Spec:
+    """The spec of a signal with `size` components that begins at the step `start`."""
+    match signal:
+        case schedule.PluginSignal():
+            with about(key):
+                return resources.plugin(signal.kind, signal.params)
+        case schedule.Csv():
+            with about(key):
+                times, values = resources.table(signal)
+            if (columns := values.shape[1]) not in (1, size):
+                raise ScenarioError(
+                    f"{key}: {signal.file} has {columns} columns of values, not {size}"
+                )
+            return {"kind": "table", "times": times, "values": values * np.ones(size)}
+        case schedule.Generator():
+            return _generator(key, signal, size, dt)
+        case schedule.Replay():
+            if (steps := delay_steps(f"{key}.delay", signal.delay, dt)) > start:
+                raise ScenarioError(f"{key}.delay: a replay must record that long before its start")
+            return {"kind": "replay", "steps": steps}
+    vectors = {k: shapes.vector(f"{key}.{k}", value, size) for k, value in signal if k != "kind"}
+    return {"kind": signal.kind, **vectors}
+
+
+def delay_steps(key: str, seconds: float, dt: float) -> int:
+    """A delay in whole steps: at least one unless it is zero."""
+    if seconds / dt > limits.DELAY_STEPS:
+        raise ScenarioError(
+            f"{key}: {seconds:g} s is over the limit of {limits.DELAY_STEPS:,} steps"
+        )
+    return max(round(seconds / dt), int(seconds > 0))
+
+
+def _generator(key: str, signal: schedule.Generator, size: int, dt: float) -> Spec:
+    Psi = shapes.square(f"{key}.Psi", signal.Psi)
+    if signal.C is None and len(Psi) != size:
+        raise ScenarioError(
+            f"{key}.C: required, since Psi has size {len(Psi)} and the signal {size}"
+        )
+    given = np.eye(size) if signal.C is None else signal.C
+    output = shapes.matrix(f"{key}.C", given, size, len(Psi), "components by states of Psi")
+    with about(f"{key}.Psi"):
+        transition = discretise(Psi, np.zeros((len(Psi), 1)), dt)[0]
+    initial = shapes.vector(f"{key}.initial", signal.initial, len(Psi))
+    return {"kind": "generator", "transition": transition, "initial": initial, "output": output}
