@@ -24,9 +24,7 @@ class Agent:
     The defence is handed measurements and messages only. Attacks and faults act outside it.
     """
 
-    def __init__(
-        self, config: AgentConfig, seeds: Seeds, allowed: Allowed, capacity: int = 0
-    ) -> None:
+    def __init__(self, config: AgentConfig, seeds: Seeds, allowed: Allowed) -> None:
         batch = batch_of(seeds)
         self._view = view = replace(config.view, batch=batch)
         self._config, self._seeds, self._allowed = config, seeds, allowed

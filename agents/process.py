@@ -155,7 +155,7 @@ class AgentProcess:
     def _set_up(self, setup: Message) -> None:
         config = AgentConfig.from_wire(setup["config"])
         self.block: int = setup["block"]
-        self.agent = Agent(config, setup["seed"], self._boot["allowed"], self.block)
+        self.agent = Agent(config, setup["seed"], self._boot["allowed"])
         fixed = self.agent.layout.fixed
         self.neighbours.join(setup, [fixed + degree for degree in config.neighbour_degrees])
         self._setup = setup

@@ -7,27 +7,20 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
-from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
 import msgpack
 import psutil
 
-import agents
 from agents.plugins import Allowed
+from coordinator.environment import light_environment
 from coordinator.errors import RunError, ScenarioError
 from transport.keys import KeyPair
 from transport.session import Message
 from transport.sockets import SPARE_FILES, make_room
 
 _AGENT_BYTES = 10 * 2**20
-_ONE_THREAD = (
-    "OPENBLAS_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 
 def check_resources(count: int, most_neighbours: int, peers: int = 0) -> None:
@@ -57,17 +50,12 @@ def start_method() -> str:
 
 
 def _start_launcher() -> subprocess.Popen[bytes]:
-    environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
-    home = str(Path(agents.__file__).parent.parent)
-    if not home.endswith("-packages"):  # a checkout that need not be installed
-        paths = [home, *filter(None, [environment.get("PYTHONPATH")])]
-        environment["PYTHONPATH"] = os.pathsep.join(paths)
     try:
         return subprocess.Popen(
             [sys.executable, "-P", "-m", "agents.launcher", start_method()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=environment,
+            env=light_environment(),
             process_group=0 if os.name == "posix" else None,
         )
     except OSError as error:

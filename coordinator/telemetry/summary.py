@@ -26,17 +26,18 @@ def summarise(
     graph, ids, settings = scenario.graph, scenario.agents, scenario.settings
     metrics = Metrics(scenario, steps)
     twin = None if reference is None else twin_of(scenario, metrics, settings.seed, reference)
-    ran, ages = np.zeros(len(ids), dtype=int), np.zeros((2, len(graph.links)))
+    senders, receivers = ([link[end] for link in graph.links] for end in (0, 1))
+    both_up, ages = np.zeros(len(graph.links), dtype=int), np.zeros((2, len(graph.links)))
     for block in blocks:
         metrics.push(block, twin.advance(len(block)) if twin else None)
-        ran += block.up.sum(axis=1)
+        both_up += (block.up[senders] & block.up[receivers]).sum(axis=1)
         ages += np.nansum(block.link("age"), axis=1), (block.link("age") >= 0).sum(axis=1)
         observer.progress("measuring", block.stop, steps)
     links: list[dict[str, Any]] = [
         {"sender": ids[s], "receiver": ids[r]} for s, r, _ in graph.links
     ]
     for e, counted in enumerate(network.get("links", ())):
-        sent = ran[graph.links[e][0]]
+        sent = both_up[e]
         links[e] |= counted | {"loss": max(1 - counted["delivered"] / sent, 0.0) if sent else None}
         links[e]["age_mean"] = ages[0, e] / ages[1, e] * settings.dt if ages[1, e] else None
     summary = {
