@@ -15,7 +15,7 @@ from agents.plugins import Allowed
 from agents.randomness import Draws, Seeds, batch_of
 from agents.record import Physical, Record
 from agents.signals import Timing
-from detection.arrays import Array, times
+from detection.arrays import Array, joined, positions, times
 
 
 class Agent:
@@ -38,12 +38,15 @@ class Agent:
         self._body = config.body and Body(config.body, seeds, view.agent, self._plant.state)
         self._defence = make_defence(config.defence, view, allowed)
         self._screen = Screen(self.layout, self.inbox_shape, config.operating_range)
+        self._states_at = positions(self.inbox_shape, (..., self.layout.state))
+        self._beliefs_at = positions(self.inbox_shape, (..., self.layout.belief))
+        self._own_at = positions((*batch, 1, states), ...).repeat(degree, axis=-2)
         self._link_noise = None
         if degree and config.link_noise.any():
             links = [("link", sender, view.agent) for sender in view.neighbours]
             # In a single run the noise is padded to whole rows: adding those is much quicker.
-            self._noisy = slice(states if batch else None)
-            factor = config.link_noise.T @ np.eye(states, self.inbox_shape[-1])[:, self._noisy]
+            self._noisy = self.layout.state if batch else None
+            factor = config.link_noise.T @ np.eye(states, states if batch else self.inbox_shape[-1])
             self._link_noise = Draws(seeds, links, states, shape=lambda w: times(w, factor))
         self._no_input = np.zeros((*batch, inputs))
         self._history = np.zeros((*batch, (HISTORY - 1) * inputs))  # the inputs before the last
@@ -95,7 +98,8 @@ class Agent:
             self._belief, self._trust = belief, trust
             notices = () if notice is None else (np.broadcast_to(notice, (*belief.shape, NOTICE)),)
             self._opinion = np.concatenate((belief[..., None], *notices, trust), -1)
-        row = np.concatenate((measured, claimed, self._history, self._opinion), -1)
+        batch = self._view.batch
+        row = joined(batch, measured, claimed, self._history, self._opinion)
         self._history = row[..., self.layout.kept_inputs]
         return row
 
@@ -105,8 +109,7 @@ class Agent:
         `stamps` (d) gives each message's step, or NOTHING; None means all are of this step.
         """
         inbox, defence, plant = self._receive(step, rows, stamps), self._defence, self._plant
-        defence.judge(inbox)
-        applied = commanded = defence.control(inbox)
+        applied = commanded = defence.decide(inbox)
         if self._commands.attacks:
             command = self._commands.apply(step, self._no_input, self._measured)
             self._command = None if command is self._no_input else command
@@ -146,7 +149,7 @@ class Agent:
     def _receive(self, step: int, rows: Array, stamps: Array | None) -> Inbox:
         layout, channel, own = self.layout, self.channel, self._measured
         if self._link_noise:
-            noisy = rows[..., self._noisy]
+            noisy = rows if self._noisy is None else rows[..., self._noisy]
             noisy += self._link_noise.at(step)
         for attack in self._link_attacks:
             attack.apply(step, rows)
@@ -159,8 +162,9 @@ class Agent:
             blank = np.zeros_like(rows)
             blank[..., layout.state], blank[..., layout.belief] = own[..., None, :], 1.0
             rows = np.where(live[..., None], rows, blank)
-        discrepancy = rows[..., layout.state] - own[..., None, :]
-        return Inbox(step, own, rows, layout, discrepancy, channel.age, fresh, live, invalid, ideal)
+        flat = rows.ravel()
+        heard = flat[self._states_at] - own.ravel()[self._own_at], flat[self._beliefs_at]
+        return Inbox(step, own, rows, layout, *heard, channel.age, fresh, live, invalid, ideal)
 
     def _move_body(self, step: int, body: Body) -> Physical:
         state, output = body.state, body.output

@@ -36,10 +36,10 @@ def shifted(history: Array, newest: Array) -> Array:
 class Inbox:
     """What the links delivered for one step. Per-link arrays are (..., d) or (..., d, width).
 
-    `own` (..., n) is the agent's measured state and `discrepancy` is `states − own`. Each link
-    shows its newest message: `age` steps old, and `fresh` if it arrived in this step. A link
-    that is not `live` has gone stale, or sent `invalid` values; it shows the agent's own state.
-    `ideal` says that every link is live and of age 0.
+    `own` (..., n) is the agent's measured state, `discrepancy` is `states − own`, and `beliefs`
+    are the neighbours' self-beliefs. Each link shows its newest message: `age` steps old, and
+    `fresh` if it arrived in this step. A link that is not `live` has gone stale, or sent `invalid`
+    values; it shows the agent's own state. `ideal` says that every link is live and of age 0.
     """
 
     step: int
@@ -47,6 +47,7 @@ class Inbox:
     rows: Array
     layout: Layout
     discrepancy: Array
+    beliefs: Array
     age: Array
     fresh: Array
     live: Array
@@ -62,11 +63,6 @@ class Inbox:
     def inputs(self) -> Array:
         """The input that each neighbour says it commanded in the step before (..., d, m)."""
         return self.rows[..., self.layout.last_input]
-
-    @property
-    def beliefs(self) -> Array:
-        """The neighbours' self-beliefs (..., d)."""
-        return self.rows[..., self.layout.belief]
 
     @property
     def trust(self) -> Array:

@@ -19,7 +19,8 @@ from transport.links import SLICE
 from transport.session import Message
 from transport.sockets import SPARE_FILES, make_room
 
-_FLUSH_SECONDS = 0.4
+_SERVICE_SECONDS = 0.2  # between duties while it steps
+_FLUSH_SECONDS = 0.5
 _COUNT_SECONDS = 2.0
 _COAST_STEPS = 1_000
 
@@ -95,7 +96,7 @@ class AgentProcess:
         for message in self.control.receive():
             self._obey(message)
         now = time.monotonic()
-        self.next_service = now + SLICE
+        self.next_service = now + _SERVICE_SECONDS
         if os.name == "posix" and os.getppid() != self._boot["parent"]:
             raise Orphaned
         if self._setup:

@@ -1,6 +1,8 @@
 """An agent's telemetry between two flushes."""
 
+import operator
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -54,6 +56,7 @@ class Record:
 
     def take(self) -> Chunk:
         """Empties the record, which must hold a step."""
+        count = self.count
         series, self._steps = [_series(each) for each in zip(*self._steps, strict=True)], []
         discrepancy, belief, age, divergence, alarm, trust, share, evidence, *physical = series
         with np.errstate(all="ignore"):
@@ -61,16 +64,18 @@ class Record:
             values["tracking_error"] = weighted_sum(self._config.view.weights, discrepancy)
         values |= {"belief": belief[..., None], "divergence": divergence, "alarm": alarm}
         # Quantities lead in memory, as they do in the coordinator's blocks.
-        count, *batch = belief.shape
-        agent = np.moveaxis(np.empty((count, sum(self._config.columns.values()), *batch)), 1, -1)
+        batch = belief.shape[1:]
+        agent = np.empty((count, sum(self._config.columns.values()), *batch)).swapaxes(1, -1)
         first = 0
         for name, width in self._config.columns.items():
             filled = first + values[name].shape[-1]
             agent[..., first:filled] = values[name]
-            agent[..., filled : first + width] = np.nan  # the plant is of lower order than others
             first += width
-        links = np.stack((trust, share, evidence, age), axis=1, dtype=float)
-        return Chunk(self._start, agent, np.moveaxis(links, 1, -1))
+            if filled < first:  # the plant is of lower order than others
+                agent[..., filled:first] = np.nan
+        links = np.empty((len(LINK_COLUMNS), count, *trust.shape[1:]))
+        links[0], links[1], links[2], links[3] = trust, share, evidence, age
+        return Chunk(self._start, agent, links.transpose(*range(1, links.ndim), 0))
 
     def _physical(
         self, state: Array, measured: Array, commanded: Array, applied: Array, *body: Array
@@ -85,7 +90,8 @@ class Record:
 
 
 def _series(steps: tuple[Array, ...]) -> Array:
-    """The arrays of all steps along a first axis. Most are often one and the same."""
-    if all(each is steps[0] for each in steps):
-        return np.broadcast_to(steps[0], (len(steps), *steps[0].shape))
+    """The arrays of all steps along a first axis. If they are one and the same, it stands alone."""
+    first = steps[0]
+    if all(map(operator.is_, steps, repeat(first))):
+        return first[None]
     return np.array(steps)

@@ -66,8 +66,27 @@ def every(mask: Array) -> bool:
     return b"\x00" not in mask.tobytes()
 
 
+def small(values: Array, bound: float) -> bool:
+    """Whether there are few values and their joint norm is within `bound`: a quick first look."""
+    return values.size <= _FEW and math.hypot(*values.ravel().tolist()) <= bound
+
+
 def within(values: Array, bound: float) -> bool:
     """Whether no value is NaN or larger in size than `bound`."""
-    if values.size <= _FEW and math.hypot(*values.ravel().tolist()) <= bound:
-        return True
-    return every(np.abs(values) <= bound)
+    return small(values, bound) or every(np.abs(values) <= bound)
+
+
+def joined(batch: Shape, *parts: Array) -> Array:
+    """Contiguous float arrays (..., any), each flattened, one after another (..., total)."""
+    if batch:
+        return np.concatenate([part.reshape(*batch, -1) for part in parts], -1)
+    return np.frombuffer(b"".join(parts))  # type: ignore[arg-type]
+
+
+def positions(shape: Shape, part: Any) -> Array:
+    """Where `array[part]` lies in a flattened array of that shape.
+
+    `array.ravel()[positions]` is contiguous, and so several times quicker to compute with than
+    the strided view.
+    """
+    return np.ascontiguousarray(np.arange(math.prod(shape)).reshape(shape)[part])

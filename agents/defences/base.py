@@ -64,6 +64,11 @@ class Defence:
         """cK Σ_j w_j d_j for weights (..., d) and discrepancies (..., d, n)."""
         return times(weighted_sum(weights, discrepancy), self._gain)
 
+    def decide(self, inbox: Inbox) -> Array:
+        """Judges and controls. The input is a plain float array that will not change."""
+        self.judge(inbox)
+        return _fixed(self.control(inbox), (*self.view.batch, len(self.view.gain)))
+
     def opinion(self) -> tuple[Array, Array]:
         """`belief` and `trust`, as arrays that will not change."""
         return _fixed(self.belief, self.view.batch), _fixed(self.trust, self._per_link)
@@ -85,6 +90,10 @@ class BuiltIn(Defence):
     """A defence that replaces its arrays and never writes into them, so that none is copied."""
 
     batched = True
+
+    def decide(self, inbox: Inbox) -> Array:
+        self.judge(inbox)
+        return self.control(inbox)
 
     def opinion(self) -> tuple[Array, Array]:
         return self.belief, self.trust

@@ -43,6 +43,7 @@ class Guarded(BuiltIn):
             self._body_input = np.zeros((*view.batch, body["B"].shape[1]))
         self._body_failed: Array | None = None
         self._review_steps: int = settings["limits"]["stride"]
+        self._beliefs = b""  # the neighbours' latest, from which `_doubting` and `_ignored` follow
         self._grounds: tuple[bytes, ...] = ()
         self._weights, self._alone = view.weights, np.ones(view.batch, dtype=bool)
         self._own_divergence = self._check.test.divergence
@@ -58,7 +59,7 @@ class Guarded(BuiltIn):
         if (failed := self._check.push(step, own, last_input)) is not None:
             new = self._doubt.bar(step, failed)
             if some(new):
-                self._shadow = np.where(new[..., None], self._check.expected, self._shadow)
+                self._shadow = np.where(new[..., None], self._check.expected(), self._shadow)
                 self.belief = 1.0 - self._doubt.barred
 
     def sense_body(self, step: int, measured: Array, commanded: Array) -> None:
@@ -84,7 +85,7 @@ class Guarded(BuiltIn):
         discrepancy = inbox.discrepancy
         if not inbox.ideal:
             late = (inbox.age > 0) & (self.share > 0)
-            discrepancy = np.where(late[..., None], self._apart, discrepancy)
+            discrepancy = np.where(late[..., None], self._observers.apart, discrepancy)
         commanded = self.follow(self._weights, discrepancy)
         if self._doubt.anyone and some(astray := self._doubt.barred & self._alone):
             back = times(self._shadow - inbox.own, self._settings["recovery_gain"].T)
@@ -93,10 +94,10 @@ class Guarded(BuiltIn):
 
     def _judge_links(self, inbox: Inbox, reviewing: bool) -> None:
         step, links, observers = inbox.step, self._links, self._observers
-        doubting = inbox.beliefs < 0.5
-        ignored = doubting if some(doubting) else None
-        failed = observers.push(inbox, links.barred if links.anyone else None, ignored)
-        self._apart = observers.current - inbox.own[..., None, :]
+        if (beliefs := inbox.beliefs.tobytes()) != self._beliefs:
+            self._beliefs, self._doubting = beliefs, inbox.beliefs < 0.5
+            self._ignored = self._doubting if some(self._doubting) else None
+        failed = observers.push(inbox, links.barred if links.anyone else None, self._ignored)
         if failed is not None:
             links.bar(step, failed)
         if inbox.invalid is not None:
@@ -105,19 +106,19 @@ class Guarded(BuiltIn):
             self._welcome(inbox, observers.returned)
         if self._notices:
             self._notices.hear(step, inbox.rows[..., inbox.layout.notice])
-        self._weigh(inbox, doubting)
+        self._weigh(inbox)
         if self._vote:
-            self._hold_vote(self._vote, inbox, doubting)
+            self._hold_vote(self._vote, inbox)
         if links.anyone and reviewing:
-            links.review(step, self._agreeing(inbox, doubting))
-            self._weigh(inbox, doubting)
+            links.review(step, self._agreeing(inbox))
+            self._weigh(inbox)
 
-    def _weigh(self, inbox: Inbox, doubting: Array) -> None:
+    def _weigh(self, inbox: Inbox) -> None:
         """Sets trust and the weights, if anything that they depend on has changed."""
-        grounds = self._links.barred.tobytes(), doubting.tobytes(), inbox.live.tobytes()
+        grounds = self._links.barred.tobytes(), self._beliefs, inbox.live.tobytes()
         if grounds != self._grounds:
             self._grounds = grounds
-            self.trust = 1.0 - (self._links.barred | doubting)
+            self.trust = 1.0 - (self._links.barred | self._doubting)
             self.share = self.trust * inbox.live
             self._weights = self.share * self.view.weights
             self._alone = ~self.share.any(axis=-1)
@@ -126,31 +127,31 @@ class Guarded(BuiltIn):
 
     def _welcome(self, inbox: Inbox, returned: Array) -> None:
         """Deals with a link's first message, and its first after an outage."""
-        distance = norm(self._apart)
+        distance = norm(self._observers.apart)
         if inbox.step == 0:
             self._links.bar(0, returned & (distance > self._settings["first_limit"]))
         elif self._vote:
             far = returned & (distance > self._settings["agreement"])
             self._vote.wait(inbox.step, np.where(far & ~self._links.barred, distance, 0.0))
 
-    def _hold_vote(self, vote: Vote, inbox: Inbox, doubting: Array) -> None:
+    def _hold_vote(self, vote: Vote, inbox: Inbox) -> None:
         error = self._check.error
         model_error = error.bound(inbox.own) if error.tolerance else None
-        if not vote.pulling(inbox.step, inbox.own, self._apart, model_error):
+        if not vote.pulling(inbox.step, inbox.own, self._observers.apart, model_error):
             return
         abstaining = self._doubt.barred
         if self._notices:
             abstaining = abstaining | self._notices.in_force(inbox.step)
         if every(abstaining):
             return
-        outliers = vote.outliers(inbox.own, self._apart, self._observers.error_scale)
+        outliers = vote.outliers(inbox.own, self._observers.apart, self._observers.error_scale)
         if some(outliers := outliers & ~abstaining[..., None]):
             self._links.bar(inbox.step, outliers)
             # Its announced inputs are the lie, so what they predict proves nothing.
             self._observers.ghost = np.where(outliers[..., None], np.nan, self._observers.ghost)
-            self._weigh(inbox, doubting)
+            self._weigh(inbox)
 
-    def _agreeing(self, inbox: Inbox, doubting: Array) -> Array:
+    def _agreeing(self, inbox: Inbox) -> Array:
         """Marks the links that agree again: with this agent, or with their own ghost."""
         settings, observers, links = self._settings, self._observers, self._links
         tolerance = self._agreement(inbox.own)[..., None]
@@ -158,8 +159,12 @@ class Guarded(BuiltIn):
         # With no other way to hear the network, allow for the drift of prediction and of self.
         needed = settings["needed"] | self._alone[..., None]
         drift = np.interp(inbox.step - links.since, settings["drift_steps"], settings["drift"])
-        with_ghost = norm(observers.current - ghost) <= tolerance + drift * needed
-        return np.asarray(((norm(self._apart) <= tolerance) | with_ghost) & inbox.live & ~doubting)
+        with_ghost = (
+            norm(observers.apart + inbox.own[..., None, :] - ghost) <= tolerance + drift * needed
+        )
+        return np.asarray(
+            ((norm(self._observers.apart) <= tolerance) | with_ghost) & inbox.live & ~self._doubting
+        )
 
     def _agreement(self, own: Array) -> Array:
         explained = self._settings["error_distance"] * self._check.error.bound(own)
@@ -174,7 +179,7 @@ class Guarded(BuiltIn):
         self._shadow = np.where(alone, self._shadow, inbox.own)
         error = self._shadow - inbox.own
         if not every(alone):
-            heard = np.where(self.share[..., None] > 0, self._apart, 0.0)
+            heard = np.where(self.share[..., None] > 0, self._observers.apart, 0.0)
             total = np.where(alone, 1.0, self._weights.sum(axis=-1, keepdims=True))
             error = error + weighted_sum(self._weights, heard) / total
         distance = norm(error)

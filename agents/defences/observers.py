@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from agents.announcement import HISTORY, Inbox
-from agents.config import LocalView
-from detection.arrays import Array, Shape, every, norm, some, times, times_each
+from agents.config import NEVER, LocalView
+from detection.arrays import Array, Shape, every, joined, norm, some, times, times_each
 from detection.innovation import InnovationLimits, InnovationTest
 
+_MOST_FUSED = 400  # numbers in all messages of a step; beyond, one matrix for them is too large
 _ROUNDING = 1e-13  # of a state's size: what floating point may add to one step
 
 
@@ -36,26 +37,35 @@ class SelfCheck:
     """Tests y − Ay⁻ − Bu⁻, which is process noise alone unless actuator or sensor is attacked."""
 
     def __init__(self, A: Array, B: Array, settings: dict[str, Any], batch: Shape) -> None:
-        self._scale: float = 1.0 / settings["self_std"]
+        self._batch, self._std = batch, settings["self_std"]
+        self._residual = np.vstack((np.eye(len(A)), -A.T, -B.T)) / self._std
         self._model = np.vstack((A.T, B.T))
         self._step = -2
-        self._state = self.expected = np.zeros((*batch, len(A)))
+        self._state = np.zeros((*batch, len(A)))
+        self._known: Array | None = None
         self.error = ModelError(A, B, settings, batch)
         self.test = InnovationTest(InnovationLimits(**settings["limits"]), self._state.shape)
 
     def push(self, step: int, state: Array, last_input: Array) -> Array | None:
         """Marks (...) where the test fails, or returns None if nowhere."""
         if step == self._step + 1:
-            self.expected = times(np.concatenate((self._state, last_input), -1), self._model)
+            self._known = joined(self._batch, state, self._state, last_input)
+            white = times(self._known, self._residual)
             if self.error.tolerance:
                 self.error.push(self._state, last_input)
         else:
-            self.expected = state
+            self._known, white = None, np.zeros_like(state)
         self._step, self._state = step, state
-        return self.test.push((state - self.expected) * self._scale, self._slack)
+        return self.test.push(white, self._slack)
+
+    def expected(self) -> Array:
+        """The state that the model predicted for the latest step."""
+        if self._known is None:
+            return self._state
+        return times(self._known[..., self._state.shape[-1] :], self._model)
 
     def _slack(self) -> Array:
-        return self.error.bound(self.expected) * self._scale
+        return np.asarray(self.error.bound(self.expected()) / self._std)
 
 
 class LinkObservers:
@@ -63,34 +73,33 @@ class LinkObservers:
 
     Each runs in its sender's time, so delay does not disturb it, and bridges lost messages with
     the inputs that later ones repeat. After a longer gap, or a jump, it starts afresh.
-    `current` (..., d, n) is each neighbour's state now; `returned` marks links back from a gap.
+    `apart` (..., d, n) is each neighbour's state now, less the agent's own. `returned` marks links
+    that are back from a gap.
     """
 
     def __init__(self, view: LocalView) -> None:
         settings, links = view.settings, (*view.batch, len(view.neighbours))
-        self._settings = settings
-        self._gains, self._whiteners = settings["gains"], settings["whiteners"]
+        self._settings, self._batch = settings, view.batch
+        self._stages: Array = settings["stages"]
         self._drift, self._input = np.ascontiguousarray(view.A.T), np.ascontiguousarray(view.B.T)
-        size, self._heard = len(view.A), sum(view.B.shape)
-        self._predict = np.vstack((self._drift, np.zeros((size, size)), self._input))
-        self._heard_state = np.eye(len(self._predict), size, k=-size)
-        self._fused = 0, self._fuse(0)
-        self._powers = np.eye(size)[None]
+        self._fused, self._fused_until = np.empty(0), 0
+        self._powers = np.eye(len(view.A))[None]
         self._estimate = np.zeros((*links, len(view.A)))
         self._stamp: Array = np.full(links, -2 * HISTORY)
         self._count: Array = np.zeros(links, dtype=int)
-        self._even: tuple[int, int] | None = None  # stamp and count, while all links share them
+        self._even_step = self._even_count = -2  # stamp and count, while all links share them
         self._error = ModelError(view.A, view.B, settings, links)
         self.test = InnovationTest(InnovationLimits(**settings["limits"]), self._estimate.shape)
-        self.current = self.ghost = self._estimate
+        self.apart = self.ghost = self._estimate
         self.returned: Array | None = None
         self._ignored: Array | None = None
         self._span: Array | int = 1  # the steps of model error in the latest prediction
 
     @property
-    def error_scale(self) -> Array | float:
+    def error_scale(self) -> Array:
         """How many times its steady deviation each estimate's error still is."""
-        return self._settings["youth"][self._even[1] if self._even else self._count]  # type: ignore[no-any-return]
+        count = self._count if self._even_step < 0 else min(self._even_count, len(self._stages) - 1)
+        return np.asarray(self._settings["youth"][self._stages[count]])
 
     def push(self, inbox: Inbox, barred: Array | None, ignored: Array | None) -> Array | None:
         """Marks (..., d) the links that contradict the model, or returns None if none does.
@@ -100,23 +109,26 @@ class LinkObservers:
         fail, and starts afresh when it is heeded again.
         """
         heeded = None
-        if self._ignored is not None:
+        if self._ignored is not None and ignored is not self._ignored:
             heeded = self._ignored if ignored is None else self._ignored & ~ignored
             heeded = heeded & inbox.fresh if some(heeded) else None
-            ignored = self._ignored if ignored is None else self._ignored | ignored
+            ignored = (
+                ignored if heeded is None else self._ignored | (ignored is not None and ignored)
+            )
         self._ignored = ignored
         if self._error.tolerance:
             self._error.push(self._estimate, inbox.inputs)
-        if inbox.ideal and heeded is None and self._even and self._even[0] == inbox.step - 1:
-            failed = self._push_in_step(inbox, barred, self._even[1])
+        if inbox.ideal and heeded is None and self._even_step == inbox.step - 1:
+            failed = self._push_in_step(inbox, barred)
+            if failed is None or self.test.jumped is None:
+                return failed
         else:
             failed = self._push_each(inbox, barred, heeded)
         if failed is not None and self.test.jumped is not None:
             self._uneven()
             self._restart(self.test.jumped & failed & inbox.fresh, inbox)
-        self.current = self._estimate
-        if not inbox.ideal:
-            self.current = self.forward(self._estimate, inbox)
+        current = self._estimate if inbox.ideal else self.forward(self._estimate, inbox)
+        self.apart = current - inbox.own[..., None, :]
         return failed
 
     def forward(self, states: Array, inbox: Inbox) -> Array:
@@ -128,16 +140,19 @@ class LinkObservers:
             )
         return times_each(states, self._powers[steps])
 
-    def _push_in_step(self, inbox: Inbox, barred: Array | None, count: int) -> Array | None:
-        """The usual step, in which one matrix gives every link's estimate and innovation."""
-        known = np.concatenate((self._estimate, inbox.rows[..., : self._heard]), -1)
-        if self._fused[0] != count:
-            self._fused = count, self._fuse(count)
-        both, size = times(known, self._fused[1]), len(self._drift)
-        before, self._estimate = self._estimate, both[..., :size]
-        self._even, self.returned = (inbox.step, min(count + 1, len(self._gains) - 1)), None
-        self._span = 1
-        failed = self._test(both[..., size:])
+    def _push_in_step(self, inbox: Inbox, barred: Array | None) -> Array | None:
+        """The usual step, in which one matrix does the arithmetic of all links."""
+        if self._even_count >= self._fused_until:
+            self._fuse(inbox)
+        before, batch = self._estimate, self._batch
+        results = times(joined(batch, before, inbox.own, inbox.rows), self._fused)
+        results = results.reshape(self._results_shape)
+        if batch:
+            results = np.ascontiguousarray(results.swapaxes(0, 1))
+        self._estimate, self.apart = results[0], results[1]
+        self._even_step, self._even_count = inbox.step, self._even_count + 1
+        self.returned, self._span = None, 1
+        failed = self._test(results[2])
         if barred is None and failed is None:
             self.ghost = self._estimate
         else:
@@ -145,11 +160,21 @@ class LinkObservers:
             self.ghost = times(source, self._drift) + times(inbox.inputs, self._input)
         return failed
 
-    def _fuse(self, count: int) -> Array:
-        """From (estimate, state heard, input heard) to (new estimate, whitened innovation)."""
-        innovation = self._heard_state - self._predict
-        estimate = self._predict + innovation @ self._gains[count]
-        return np.concatenate((estimate, innovation @ self._whiteners[count]), -1)
+    def _fuse(self, inbox: Inbox) -> None:
+        """Makes the map from (estimates, own state, messages) to (estimates, apart, innovations)."""
+        (degree, width), size = inbox.rows.shape[-2:], len(self._drift)
+        stage = self._stages[min(self._even_count, len(self._stages) - 1)]
+        later = np.flatnonzero(self._stages > stage)
+        self._fused_until = int(later[0]) if len(later) else NEVER
+        unit = np.eye(degree * (size + width) + size)
+        estimate, own, rows = np.split(unit, [degree * size, (degree + 1) * size], axis=1)
+        estimate, rows = estimate.reshape(-1, degree, size), rows.reshape(-1, degree, width)
+        predicted = estimate @ self._drift + rows[..., inbox.layout.last_input] @ self._input
+        innovation = rows[..., inbox.layout.state] - predicted
+        estimate = predicted + innovation @ self._settings["gains"][stage]
+        white = innovation @ self._settings["whiteners"][stage]
+        self._fused = np.stack((estimate, estimate - own[:, None], white), 1).reshape(len(unit), -1)
+        self._results_shape = (*self._batch, 3, degree, size)
 
     def _push_each(self, inbox: Inbox, barred: Array | None, heeded: Array | None) -> Array | None:
         self._uneven()
@@ -172,16 +197,21 @@ class LinkObservers:
                 barred[..., None], times_each(self.ghost, drift) + pushed, predicted
             )
         innovation = np.where(gap[..., None] > 0, inbox.states - predicted, 0.0)
-        self._estimate = predicted + times_each(innovation, self._gains[self._count])
-        white = times_each(innovation, self._whiteners[self._count])
-        self._count = np.minimum(self._count + (gap > 0), len(self._gains) - 1)
+        stage = self._stages[self._count]
+        self._estimate = predicted + times_each(innovation, self._settings["gains"][stage])
+        white = times_each(innovation, self._settings["whiteners"][stage])
+        self._count = np.minimum(self._count + (gap > 0), len(self._stages) - 1)
         if some(restart):
             self._restart(restart, inbox)
             self.test.clear(restart)
             self.ghost = np.where(restart[..., None], np.nan, self.ghost)
         count = int(self._count.flat[0])
-        if inbox.ideal and every(self._count == count):
-            self._even = (inbox.step, count)
+        if (
+            inbox.ideal
+            and inbox.rows.shape[-1] * inbox.rows.shape[-2] <= _MOST_FUSED
+            and every(self._count == count)
+        ):
+            self._even_step, self._even_count, self._fused_until = inbox.step, count, 0
         return self._test(white * self._settings["gap_scale"][gap][..., None])
 
     def _test(self, white: Array) -> Array | None:
@@ -191,9 +221,10 @@ class LinkObservers:
         return failed if failed is not None and some(failed) else None
 
     def _uneven(self) -> None:
-        if self._even:
-            self._stamp, self._count = (np.full(self._count.shape, each) for each in self._even)
-            self._even = None
+        if self._even_step >= 0:
+            self._stamp = np.full(self._count.shape, self._even_step)
+            self._count = np.full(self._count.shape, min(self._even_count, len(self._stages) - 1))
+            self._even_step = -2
 
     def _restart(self, links: Array, inbox: Inbox) -> None:
         self._estimate = np.where(links[..., None], inbox.states, self._estimate)

@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.config import LocalView
 from agents.defences.envelope import Envelope
-from detection.arrays import Array, norm, some, times, within
+from detection.arrays import Array, norm, small, some, times, within
 
 _ANCHOR_STRIDE = 10  # steps between corrections of the anchor
 _MARGIN = 2.5  # how many times the majority's own radius an outlier must stand away
@@ -48,9 +48,11 @@ class Vote:
         elif step - self._anchored_at >= _ANCHOR_STRIDE:
             share, anchor = _ANCHOR_STRIDE / self._settings["anchor_steps"], self._anchor_at(step)
             self._anchor, self._anchored_at = anchor + share * (own - anchor), step
-        self._step, pull = step, times(apart, self._direction)
+        self._step = step
         start_up = self._settings["initial_spread"] * self._envelope.at(step)
-        if within(pull, self._least_limit + start_up):
+        if small(apart, self._least_limit + start_up):  # no pull is longer than its distance
+            return False
+        if within(pull := times(apart, self._direction), self._least_limit + start_up):
             return False
         self._pull = np.abs(pull) - start_up
         if model_error is not None:

@@ -13,37 +13,43 @@ from detection.arrays import Array
 class Observer:
     """A Kalman filter for x⁺ = Ax + Bu + N(0, Q), measured with noise N(0, R).
 
-    Entry k of `gains`, `whiteners` and `errors` is for the k-th sample after the first; the last
-    serves ever after. Q and R are no smaller than the true ones, so whitened innovations are
-    never larger than N(0, I), at any frequency.
+    The k-th sample after the first uses entry `stages[k]` of `gains`, `whiteners` and `errors`,
+    and the last entry serves ever after. Q and R are no smaller than the true ones, and the error
+    only shrinks within a stage, so whitened innovations are never larger than N(0, I).
     """
 
     A: Array
     B: Array
     Q: Array
     R: Array
+    stages: Array
     gains: Array
     whiteners: Array
     errors: Array
 
     @classmethod
     def design(cls, A: Array, B: Array, Q: Array, R: Array, longest: int) -> "Observer":
-        """Iterates the Riccati recursion until it settles, or for `longest` samples."""
-        errors, gains, whiteners = [R], [], []
-        for _ in range(longest):
-            prior = A @ errors[-1] @ A.T + Q
-            whiteners.append(np.linalg.inv(np.linalg.cholesky(prior + R)))
-            gains.append(prior @ whiteners[-1].T @ whiteners[-1])
-            rest = np.eye(len(A)) - gains[-1]
-            errors.append(rest @ prior @ rest.T + gains[-1] @ R @ gains[-1].T)
-            if np.abs(errors[-1] - errors[-2]).max() < 1e-4 * np.abs(errors[-1]).max():
+        """Follows the Riccati recursion in ever longer stages, for up to `longest` samples."""
+        error, table = R, []
+        stages: list[int] = []
+        while len(stages) < longest:
+            prior = A @ error @ A.T + Q
+            whitener = np.linalg.inv(np.linalg.cholesky(prior + R))
+            gain = prior @ whitener.T @ whitener
+            table.append((gain, whitener, error))
+            rest = np.eye(len(A)) - gain
+            for _ in range(max(1, len(stages) // 3)):
+                error = rest @ (A @ error @ A.T + Q) @ rest.T + gain @ R @ gain.T
+                stages.append(len(table) - 1)
+            if np.abs(error - table[-1][2]).max() < 1e-3 * np.abs(error).max():
                 break
-        return cls(A, B, Q, R, np.array(gains), np.array(whiteners), np.array(errors[:-1]))
+        return cls(A, B, Q, R, np.array(stages), *map(np.array, zip(*table, strict=True)))
 
     def settings(self, window: int) -> dict[str, Any]:
         """The tables for `LinkObservers`, transposed to act on rows."""
         sizes = np.trace(self.errors, axis1=1, axis2=2)
         tables = {
+            "stages": self.stages,
             "gains": np.ascontiguousarray(self.gains.swapaxes(1, 2)),
             "whiteners": np.ascontiguousarray(self.whiteners.swapaxes(1, 2)),
             "youth": np.sqrt(np.maximum(sizes / sizes[-1], 1.0)),

@@ -30,7 +30,7 @@ from coordinator.telemetry.metrics import thresholds
 from coordinator.telemetry.tables import PartWriter
 from coordinator.versions import library_versions
 
-_PART_SECONDS = 0.5
+_PART_SECONDS = 0.4
 _PART_VALUES = 2_000_000
 _RESERVE_BYTES = 64 * 1024
 
