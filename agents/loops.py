@@ -1,6 +1,10 @@
 """The two ways an agent process takes its steps: in lockstep, and by the clock."""
 
+import os
+import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +21,7 @@ _REDIAL_STEPS = 20
 
 def run_lockstep(process: "AgentProcess", steps: int) -> None:
     """Waits at each step for the in-neighbours alone, and now and then for flow control."""
+    _prefer_throughput()
     agent, neighbours = process.agent, process.neighbours
     publish, width = neighbours.publisher.publish, agent.inbox_shape[-1]
     while (step := process.step) < steps:
@@ -39,6 +44,14 @@ def run_lockstep(process: "AgentProcess", steps: int) -> None:
                 heard.append(values)
             agent.act(step, neighbours.rows(heard, width), stamps)
             _finish(process, step)
+
+
+def _prefer_throughput() -> None:
+    """Keeps libzmq's thread and this one from preempting each other at every message."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            for thread in Path("/proc/self/task").iterdir():
+                os.sched_setscheduler(int(thread.name), os.SCHED_BATCH, os.sched_param(0))
 
 
 def run_realtime(process: "AgentProcess", steps: int, period: float) -> None:

@@ -25,7 +25,7 @@ ROUNDS = 3
 
 def steps():
     """The cost of a lockstep step and of start-up, over the floor's."""
-    for count, length in ((5, 9000), (50, 1200), (250, 450)):
+    for count, length in ((5, 9000), (50, 1500), (250, 600)):
         rounds = [
             {"floor": floor(count, length)}
             | {d: timed_run(ring(count, length, d)) for d in DEFENCES}

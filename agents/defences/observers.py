@@ -161,7 +161,7 @@ class LinkObservers:
         return failed
 
     def _fuse(self, inbox: Inbox) -> None:
-        """Makes the map from (estimates, own state, messages) to (estimates, apart, innovations)."""
+        """The map from (estimates, own state, messages) to (estimates, apart, innovations)."""
         (degree, width), size = inbox.rows.shape[-2:], len(self._drift)
         stage = self._stages[min(self._even_count, len(self._stages) - 1)]
         later = np.flatnonzero(self._stages > stage)

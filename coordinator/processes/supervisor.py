@@ -27,7 +27,7 @@ from transport.sockets import LOOPBACK
 
 _TICK = 0.05
 _LONGEST_TICK = 0.25  # time that the coordinator itself loses is nobody's silence
-_GATHER = 0.004  # a pause that lets messages gather, so that each pass serves several
+_GATHER, _GATHER_RUNNING = 0.004, 0.02  # pauses that let messages gather, to be served together
 
 
 class Supervisor:
@@ -121,7 +121,7 @@ class Supervisor:
 
     async def _pass(self) -> None:
         """Waits for a moment or a message, and deals with all that has come."""
-        await asyncio.sleep(_GATHER)
+        await asyncio.sleep(_GATHER_RUNNING if self._crew and self._crew.going else _GATHER)
         await self._poller.poll(_TICK * 1000)
         for peer, message in self._server.receive():
             try:
