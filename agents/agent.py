@@ -121,7 +121,8 @@ class Agent:
         if self._body:
             physical = self._move_body(step, self._body)
         age = inbox.age if inbox.ideal else np.where(self.channel.live, inbox.age, np.nan)
-        self.record.add(step, physical, inbox.discrepancy, self._belief, defence.judgement(), age)
+        judgement = (self._belief, age, *defence.judgement())
+        self.record.add(step, judgement, inbox.discrepancy, *physical)
         plant.advance(step, applied)
 
     def coast(self, start: int, stop: int) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detection.arrays import Array, Shape, every
+from detection.arrays import Array, Shape, every, small
 
 HISTORY = 8
 """How many past inputs an announcement repeats, so that an observer can bridge lost messages."""
@@ -83,14 +83,20 @@ class Screen:
     def __init__(self, layout: Layout, shape: Shape, operating_range: float) -> None:
         self._layout = layout
         self._high = np.full(shape, self.HUGE)  # at full size, since broadcasting is slow
-        self._high[..., layout.state] = min(self.FACTOR * max(operating_range, 1.0), self.HUGE)
+        self._reach = min(self.FACTOR * max(operating_range, 1.0), self.HUGE)
+        self._high[..., layout.state] = self._reach
         self._low = -self._high
         for share in (layout.belief, layout.trust):
             self._low[..., share], self._high[..., share] = 0.0, 1.0
+        self._shares = np.flatnonzero(self._low == 0)
+        self._known_shares: bytes | None = None  # beliefs and trust that have passed before
 
     def invalid(self, rows: Array, own: Array) -> Array | None:
         """A mask (..., d) of the refused messages, or None if there is none."""
+        if small(rows, self._reach) and rows.ravel()[self._shares].tobytes() == self._known_shares:
+            return None
         if every(rows >= self._low) and every(rows <= self._high):
+            self._known_shares = rows.ravel()[self._shares].tobytes() if rows.ndim == 2 else None
             return None
         fine, state = (rows >= self._low) & (rows <= self._high), self._layout.state
         relative = self.FACTOR * np.abs(own).max(axis=-1)[..., None, None]

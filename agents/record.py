@@ -1,14 +1,13 @@
 """An agent's telemetry between two flushes."""
 
+import math
 import operator
 from dataclasses import dataclass
-from itertools import repeat
-from typing import Any
 
 import numpy as np
 
 from agents.config import AgentConfig
-from detection.arrays import Array, weighted_sum
+from detection.arrays import Array, Shape, weighted_sum
 
 LINK_COLUMNS = ("trust", "share", "divergence", "age")
 """`share` is the part of the link's weight that the control law used; `age` is NaN when stale."""
@@ -28,54 +27,66 @@ class Chunk:
 
 
 class Record:
-    """Keeps each step's arrays as they are, so none may change afterwards, and joins them later."""
+    """Appends each step's numbers to one string of bytes, and sorts them out at the flush."""
 
     def __init__(self, config: AgentConfig) -> None:
         self._config = config
-        self._steps: list[tuple[Any, ...]] = []
+        self._steps: list[bytes] = []
         self._start = 0
+        self._shapes: list[Shape] = []
+        self._judgement: tuple[Array, ...] = (np.empty(0),)
+        self._judgement_bytes = b""
 
     @property
     def count(self) -> int:
         """How many steps it holds."""
         return len(self._steps)
 
-    def add(
-        self,
-        step: int,
-        physical: Physical,
-        discrepancy: Array,
-        belief: Array,
-        judgement: tuple[Array, ...],
-        age: Array,
-    ) -> None:
-        """Takes one step. `judgement` is what `Defence.judgement` gives."""
+    def add(self, step: int, judgement: tuple[Array, ...], *physical: Array) -> None:
+        """Takes one step.
+
+        `judgement` is the belief, the links' ages, and what `Defence.judgement` gives; these
+        seldom change, and never in place. `physical` is the discrepancies and then `Physical`,
+        all contiguous floats.
+        """
         if not self._steps:
-            self._start = step
-        self._steps.append((discrepancy, belief, age, *judgement, *physical))
+            self._start, self._shapes = step, [each.shape for each in (*judgement, *physical)]
+        if not all(map(operator.is_, judgement, self._judgement)):
+            self._judgement = judgement
+            self._judgement_bytes = b"".join(
+                [np.asarray(each, float).tobytes() for each in judgement]
+            )
+        self._steps.append(b"".join((self._judgement_bytes, *physical)))  # type: ignore[arg-type]
 
     def take(self) -> Chunk:
         """Empties the record, which must hold a step."""
-        count = self.count
-        series, self._steps = [_series(each) for each in zip(*self._steps, strict=True)], []
-        discrepancy, belief, age, divergence, alarm, trust, share, evidence, *physical = series
+        count, table = self.count, np.frombuffer(b"".join(self._steps)).reshape(self.count, -1)
+        self._steps, series, first = [], [], 0
+        for shape in self._shapes:
+            size = math.prod(shape)
+            series.append(table[:, first : first + size].reshape(count, *shape))
+            first += size
+        belief, age, divergence, alarm, trust, share, evidence, discrepancy, *physical = series
         with np.errstate(all="ignore"):
             values = self._physical(*physical)
             values["tracking_error"] = weighted_sum(self._config.view.weights, discrepancy)
         values |= {"belief": belief[..., None], "divergence": divergence, "alarm": alarm}
-        # Quantities lead in memory, as they do in the coordinator's blocks.
-        batch = belief.shape[1:]
-        agent = np.empty((count, sum(self._config.columns.values()), *batch)).swapaxes(1, -1)
-        first = 0
-        for name, width in self._config.columns.items():
+        links = np.array((trust, share, evidence, age))
+        return Chunk(
+            self._start, self._by_column(values), links.transpose(*range(1, links.ndim), 0)
+        )
+
+    def _by_column(self, values: dict[str, Array]) -> Array:
+        """Quantities lead in memory, as they do in the coordinator's blocks."""
+        columns, (count, *batch, _) = self._config.columns, values["belief"].shape
+        agent, first = np.empty((count, sum(columns.values()), *batch)).swapaxes(1, -1), 0
+        for name, width in columns.items():
             filled = first + values[name].shape[-1]
             agent[..., first:filled] = values[name]
             first += width
             if filled < first:  # the plant is of lower order than others
                 agent[..., filled:first] = np.nan
-        links = np.empty((len(LINK_COLUMNS), count, *trust.shape[1:]))
-        links[0], links[1], links[2], links[3] = trust, share, evidence, age
-        return Chunk(self._start, agent, links.transpose(*range(1, links.ndim), 0))
+        return agent
 
     def _physical(
         self, state: Array, measured: Array, commanded: Array, applied: Array, *body: Array
@@ -87,11 +98,3 @@ class Record:
             values |= {"x": state + offset, "measured": measured + offset, "output": state}
             values["u"] = commanded + self._config.feedforward
         return values
-
-
-def _series(steps: tuple[Array, ...]) -> Array:
-    """The arrays of all steps along a first axis. If they are one and the same, it stands alone."""
-    first = steps[0]
-    if all(map(operator.is_, steps, repeat(first))):
-        return first[None]
-    return np.array(steps)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 
-_FEW = 24  # up to this many values, plain Python is quicker than a numpy call
+_FEW = 48  # up to this many values, plain Python is quicker than a numpy call
 
 
 def times(rows: Array, matrix: Array) -> Array:

@@ -17,7 +17,8 @@ _QUADRATURE_ORDER = 8  # its error is far below the sampling noise of a window
 
 def by_component(samples: Sequence[Array]) -> Array:
     """A block from its samples (..., d, n), with one batch axis at most."""
-    return np.array([sample.T for sample in samples])
+    block = np.array(samples)
+    return np.ascontiguousarray(block.transpose(0, *range(block.ndim - 1, 0, -1)))
 
 
 class ImpDetector:

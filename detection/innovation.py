@@ -40,7 +40,7 @@ class InnovationTest:
         self._limits = limits
         self._keep = math.exp(-limits.stride / limits.window)
         self._share = (1 - self._keep) / limits.stride
-        self._block: list[Array] = []
+        self._block: list[bytes] = []
         self._mean = np.zeros(shape)
         self._energy = np.zeros(shape[:-1])
         self._windowed = np.zeros(shape[:-1])
@@ -59,7 +59,7 @@ class InnovationTest:
             allowed = limits.gate + np.fmin(slack(), _CEILING)[..., None]
             excess = np.fmin(np.abs(innovation) / allowed, _CEILING).max(axis=-1)
             innovation = np.fmax(np.fmin(innovation, allowed), -allowed)
-        self._block.append(innovation)
+        self._block.append(innovation.tobytes())
         if len(self._block) == limits.stride:
             self._slide(slack)
         self.divergence, self.jumped = self._windowed, None
@@ -73,13 +73,16 @@ class InnovationTest:
 
     def clear(self, streams: Array) -> None:
         """Forgets the past of the masked streams."""
-        self._block = [sample * ~streams[..., None] for sample in self._block]
+        self._block = [sample.tobytes() for sample in self._samples() * ~streams[..., None]]
         self._mean = self._mean * ~streams[..., None]
         self._energy = self._energy * ~streams
         self._windowed = self._windowed * ~streams
 
+    def _samples(self) -> Array:
+        return np.frombuffer(b"".join(self._block)).reshape(len(self._block), *self._mean.shape)
+
     def _slide(self, slack: Callable[[], Array]) -> None:
-        block, self._block = np.array(self._block), []
+        block, self._block = self._samples(), []
         self._mean = self._keep * self._mean + self._share * np.add.reduce(block)
         energy = np.add.reduce(squared_norm(block))
         self._energy = self._keep * self._energy + self._share * energy

@@ -62,6 +62,8 @@ class Defence:
 
     def follow(self, weights: Array, discrepancy: Array) -> Array:
         """cK Σ_j w_j d_j for weights (..., d) and discrepancies (..., d, n)."""
+        if discrepancy.ndim == 2:
+            return weights.dot(discrepancy).dot(self._gain)  # type: ignore[no-any-return]
         return times(weighted_sum(weights, discrepancy), self._gain)
 
     def decide(self, inbox: Inbox) -> Array:

@@ -75,6 +75,7 @@ class Paper(Undefended):
         self._beliefs = Discounted(settings["kappa"], interval, self.divergence.shape)
         self._opinions = Discounted(settings["kappa"], interval, self.trust.shape)
         self._states: deque[Array] = deque(maxlen=settings["stride"])
+        self._grounds: tuple[bytes, ...] = ()
         self._printed = None
         if settings["trust_rule"] == "printed":
             shape = (len(view.A), len(view.neighbours), *view.batch)
@@ -85,7 +86,12 @@ class Paper(Undefended):
             self._states.append(inbox.states)
         super().judge(inbox)
 
-    control = BuiltIn.control
+    def control(self, inbox: Inbox) -> Array:
+        grounds = self.trust.tobytes(), inbox.beliefs.tobytes(), inbox.live.tobytes()
+        if grounds != self._grounds:  # about once a block
+            self._grounds, self.share = grounds, self.trust * inbox.beliefs * inbox.live
+            self._weights = self.share * self.view.weights
+        return self.follow(self._weights, inbox.discrepancy)
 
     def _respond(self, latest: Array, links: Array, armed: bool) -> None:
         settings, scale = self._settings, self._settings["trust_scale"]
