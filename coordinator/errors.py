@@ -1,5 +1,7 @@
 """The two ways things go wrong: bad input, and a run that fails."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -13,3 +15,12 @@ class RunError(RuntimeError):
     def __init__(self, message: str, folder: Path | None = None) -> None:
         super().__init__(message)
         self.folder = folder
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Puts a file, line or key in front of any `ScenarioError` raised inside."""
+    try:
+        yield
+    except ScenarioError as error:
+        raise ScenarioError(f"{subject}: {error}") from None

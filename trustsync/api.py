@@ -54,7 +54,7 @@ def run(
     resolved.require_runnable()
     allowed = permit(resolved, allow_code)
     with Progress(bars=progress, notices=progress or watch or bool(listen)) as display:
-        for warning in resolved.warnings:
+        for warning in resolved.warnings + resolved.defence_warnings():
             display.warn(warning)
         with LiveServer(watch, display.notice) as live:
             observer = Observer(display, live)

@@ -6,9 +6,9 @@ import numpy as np
 
 from coordinator.design.linear import discretise, require_stabilisable, riccati_gain
 from coordinator.design.spectrum import Spectrum, spectrum
+from coordinator.errors import about
 from coordinator.graph import Graph
 from coordinator.scenario import shapes
-from coordinator.scenario.reading import about
 from coordinator.scenario.schema import Settings
 from detection.arrays import Array
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from coordinator.design.linear import discretise, require_stabilisable, sampled_gain
 from coordinator.design.loop import Loop
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.scenario import shapes
-from coordinator.scenario.reading import about
 from coordinator.scenario.schema import Plant
 from detection.arrays import Array
 

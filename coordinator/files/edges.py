@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.files.network import Edge, Network
 from coordinator.files.numbers import is_number, parse_number
 from coordinator.files.table import PREAMBLE_ROWS, Row, Table, split_cells
-from coordinator.files.text import naming
 from coordinator.graph import AgentId, agent_id
 
 _NOUN = "(node|agent|vertex|id|name)"
@@ -144,7 +143,7 @@ def _ids(rows: Iterable[Row], columns: tuple[int, int]) -> dict[str, AgentId]:
     numeric = None not in values.values()
     ids: dict[str, AgentId] = {}
     for text, line in lines.items():
-        with naming(f"line {line}"):
+        with about(f"line {line}"):
             if _BROKEN_CELL.search(text) or (numeric and whole and _is_fraction(values[text])):
                 raise ScenarioError(f"{text[:40]!r} is no agent id; write an integer or a name")
             rewritten = len(whole) == len(lines) and not (text.isascii() and text.isdigit())

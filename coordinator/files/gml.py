@@ -10,10 +10,9 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.files.network import Edge, Network
 from coordinator.files.table import MAX_CELLS
-from coordinator.files.text import naming
 from coordinator.graph import agent_id
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
@@ -47,11 +46,11 @@ def read_gml(text: str) -> Network:
     directed = graphs[0].values.get("directed", "0").lower() in ("1", "true")
     network = Network()
     for node in graphs[0].named("node"):
-        with naming(f"line {node.line}"):
+        with about(f"line {node.line}"):
             network.add_node(node.required("id"), node.values)
     for edge in graphs[0].named("edge"):
         place = f"line {edge.line}"
-        with naming(place):
+        with about(place):
             source, target = agent_id(edge.required("source")), agent_id(edge.required("target"))
         network.edges.append(Edge(source, target, directed, edge.values, place))
     return network

@@ -9,9 +9,8 @@ import defusedxml
 import defusedxml.ElementTree
 
 from coordinator import limits
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.files.network import Edge, Network
-from coordinator.files.text import naming
 from coordinator.graph import AgentId, agent_id
 
 _MAX_TAGS = 20 * limits.LINKS
@@ -52,10 +51,10 @@ def read_graphml(text: str) -> Network:
     keys, network = _Keys(root), Network()
     for element, directed in _members(graphs[0]):
         if element.tag == "node":
-            with naming(f"node number {len(network.nodes) + 1}"):
+            with about(f"node number {len(network.nodes) + 1}"):
                 network.add_node(_id(element, "id"), keys.attributes(element))
         elif element.tag == "edge":
-            with naming(f"edge number {len(network.edges) + 1}"):
+            with about(f"edge number {len(network.edges) + 1}"):
                 source, target = _id(element, "source"), _id(element, "target")
             one_way = element.get("directed", str(directed)).strip().lower() in ("true", "1")
             place = f"edge {source} -> {target}"

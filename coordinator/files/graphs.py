@@ -7,7 +7,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.files import detect
 from coordinator.files.edges import read_edges
 from coordinator.files.gml import read_gml
@@ -18,7 +18,7 @@ from coordinator.files.matrix_table import read_matrix
 from coordinator.files.mtx import read_mtx
 from coordinator.files.network import Edge, Network
 from coordinator.files.table import parse_table
-from coordinator.files.text import decode, naming, read_bytes
+from coordinator.files.text import decode, read_bytes
 from coordinator.graph import AgentId, Graph, agent_id
 
 FORMATS = ("graphml", "gml", "edges", "matrix", "mat", "mtx")
@@ -48,7 +48,7 @@ def read_graph(
     column of weights, and False makes them all 1. `names` is the node attribute, or MAT-file
     variable, that holds the agents' ids. `variable` picks a MAT-file's matrix, as in "Problem.A".
     """
-    with naming(path):
+    with about(path):
         if format is not None and format not in FORMATS:
             raise ScenarioError(f"format {format!r} is unknown; use one of {', '.join(FORMATS)}")
         data = read_bytes(path)

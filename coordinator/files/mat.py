@@ -11,11 +11,10 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.files.mat_guard import checked
 from coordinator.files.matrices import matrix_network
 from coordinator.files.network import Network
-from coordinator.files.text import naming
 
 _RESAVE = "save the matrix with save('net.mat', 'A', '-v7')"
 
@@ -24,13 +23,13 @@ def read_mat(data: bytes, variable: str | None = None, names: str | None = None)
     """The matrix `variable`, or the only square one. `names` is a variable of agent names."""
     values = _load(data, variable)
     variable = variable or _only_square(values)
-    with naming(f"variable {variable}"):
+    with about(f"variable {variable}"):
         matrix = _pick(values or _load(data, None), variable)
     labels = None
     if names:
-        with naming(f"names {names}"):
+        with about(f"names {names}"):
             labels = _labels(_pick(_load(data, names) or values, names))
-    with naming(f"variable {variable}"):
+    with about(f"variable {variable}"):
         return matrix_network(matrix, labels)
 
 

@@ -5,12 +5,11 @@ import re
 
 import scipy.io
 
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.files.matrices import check_shape, matrix_network
 from coordinator.files.network import Network
 from coordinator.files.numbers import Notation
 from coordinator.files.table import Row, split_lines
-from coordinator.files.text import naming
 from coordinator.graph import check_size
 
 _BANNER = re.compile(
@@ -34,7 +33,7 @@ def read_mtx(text: str) -> Network:
     rows = [Row(number, line.split()) for number, line in lines if line and line[0] != "%"]
     if not rows:
         raise ScenarioError("the line of sizes is missing; export the file again")
-    with naming(f"line {rows[0].line}"):
+    with about(f"line {rows[0].line}"):
         size = _declared_size(rows[0].cells, len(rows) - 1, sparse, symmetry == "symmetric")
     entries = (_entry(row, size, 2 * sparse, field == "pattern" and sparse) for row in rows[1:])
     head = f"%%MatrixMarket matrix {storage} real {symmetry}\n{' '.join(rows[0].cells)}"
@@ -63,7 +62,7 @@ def _declared_size(cells: list[str], found: int, sparse: bool, symmetric: bool) 
 
 def _entry(row: Row, size: int, indices: int, pattern: bool) -> str:
     """One entry in the plainest spelling, since scipy reads 0,5 as 0."""
-    with naming(f"line {row.line}"):
+    with about(f"line {row.line}"):
         wanted = indices + (not pattern)
         if len(row.cells) != wanted:
             raise ScenarioError(f"{len(row.cells)} numbers; write {wanted} for each entry")

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.files.numbers import Notation
-from coordinator.files.text import naming
 from coordinator.graph import AgentId, Graph, agent_id, check_size
 
 Attributes = Mapping[str, Any]
@@ -100,7 +99,7 @@ class Network:
             raise ScenarioError(f"names: no node has an attribute {names!r}; {_choices(known)}")
         owners: dict[AgentId, AgentId] = {}
         for node, attributes in self.nodes.items():
-            with naming(f"names: node {node!r}"):
+            with about(f"names: node {node!r}"):
                 if not str(attributes.get(key, "")).strip():
                     raise ScenarioError(f"it has no {key}; give it one, or remove the key")
                 name = agent_id(str(attributes[key]).strip())

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordinator import limits
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.files.numbers import is_number
 from coordinator.files.table import PREAMBLE_ROWS, Row, Table, parse_table
-from coordinator.files.text import naming, read_text
+from coordinator.files.text import read_text
 
 Array = NDArray[np.float64]
 
@@ -25,7 +25,7 @@ def read_series(path: Path, *, encoding: str | None = None) -> tuple[Array, Arra
     Times are finite and strictly increasing. Values may be nan or inf.
     """
     text = read_text(path, encoding=encoding)
-    with naming(path):
+    with about(path):
         table = parse_table(text)
         header, rows = _split_header(table)
         columns = _columns(table, header, rows)

@@ -4,12 +4,10 @@ import codecs
 import re
 import stat
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from coordinator import limits
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 
 # The UTF-32 mark begins with the UTF-16 one, so it comes first.
 _MARKS = {
@@ -32,15 +30,6 @@ _FOREIGN = re.compile(r"[^\x00-\x7f]{3}|õ(?!e)|[ìò].|[aeiou]ò|^è.|iæ$")
 _RESAVE = 'save the file as UTF-8, or name its code page with the `encoding` key (such as "cp1250")'
 
 
-@contextmanager
-def naming(place: object) -> Iterator[None]:
-    """Puts `place`, a file or a line, before the message of any ScenarioError raised inside."""
-    try:
-        yield
-    except ScenarioError as error:
-        raise ScenarioError(f"{place}: {error}") from None
-
-
 def read_text(
     path: Path, *, encoding: str | None = None, limit: int = limits.DATA_FILE_BYTES
 ) -> str:
@@ -49,7 +38,7 @@ def read_text(
     A byte-order mark outranks `encoding`. With neither, the file is UTF-8, UTF-16 or UTF-32,
     or what its XML declaration says, or Windows-1252 where that plainly fits.
     """
-    with naming(path):
+    with about(path):
         return decode(read_bytes(path, limit), encoding)
 
 

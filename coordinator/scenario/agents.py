@@ -12,10 +12,9 @@ from coordinator.design.brief import Brief
 from coordinator.design.linear import discretise, root
 from coordinator.design.loop import Loop
 from coordinator.design.regulator import Regulator, design_regulator
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.graph import Graph, agent_id
 from coordinator.scenario import shapes
-from coordinator.scenario.reading import about
 from coordinator.scenario.schema import Dynamics, Settings
 from coordinator.scenario.values import suggestion
 from detection.arrays import Array

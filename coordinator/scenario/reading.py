@@ -1,8 +1,6 @@
 """From a TOML file to checked settings, with errors that name the key and the cause."""
 
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +13,6 @@ from coordinator.scenario.schedule import TAG
 from coordinator.scenario.schema import Settings
 
 _MOST_ERRORS = 5
-
-
-@contextmanager
-def about(subject: object) -> Iterator[None]:
-    """Puts a file or key in front of any `ScenarioError` raised inside."""
-    try:
-        yield
-    except ScenarioError as error:
-        raise ScenarioError(f"{subject}: {error}") from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -10,12 +10,12 @@ from typing import Any
 from agents.config import AgentConfig
 from coordinator.design.defences import design_defence
 from coordinator.design.loop import design_loop
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.graph import AgentId
 from coordinator.scenario.agents import Population
 from coordinator.scenario.injections import Injections
 from coordinator.scenario.overrides import assign, plain
-from coordinator.scenario.reading import about, read_toml, validate
+from coordinator.scenario.reading import read_toml, validate
 from coordinator.scenario.resources import Resources
 
 
@@ -106,6 +106,14 @@ class Scenario:
                 f"with the Riccati K, c ≥ {self.loop.gain_bound:.4g} does)"
             )
         return found
+
+    def defence_warnings(self) -> list[str]:
+        """What only designing the defence shows."""
+        if self.settings.defence.kind != "paper":
+            return []
+        if self.configs[0].view.settings["arm_step"] < self.steps:
+            return []
+        return ["defence: the run ends before the detectors are armed; see defence.arm_after"]
 
     def require_runnable(self) -> None:
         """Refuses what `analyze` may describe but no run can make sense of."""

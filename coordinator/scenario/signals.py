@@ -7,9 +7,8 @@ import numpy as np
 from agents.config import Spec
 from coordinator import limits
 from coordinator.design.linear import discretise
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.scenario import schedule, shapes
-from coordinator.scenario.reading import about
 from coordinator.scenario.resources import Resources
 
 

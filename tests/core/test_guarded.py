@@ -7,6 +7,7 @@ import pytest
 from cases import IMP, attack, figures, five, simulate
 
 import trustsync
+from agents.agent import Agent
 from agents.defences.envelope import Envelope
 from agents.defences.notices import Notices
 
@@ -139,8 +140,6 @@ def test_impossible_values_never_poison_a_defended_receiver(kind, value):
 
 
 def test_a_belief_out_of_range_is_refused():
-    from agents.agent import Agent
-
     agent = Agent(trustsync.load(five(), {"defence.kind": "paper"}).configs[1], 0, {})
     agent.announce(0)
     rows = np.zeros(agent.inbox_shape)

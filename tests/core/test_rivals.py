@@ -31,7 +31,10 @@ def test_unarmed_it_deadlocks_without_any_attack():
 def test_the_printed_trust_rule_does_not_remove_a_link_attack():
     scenario = five(attack=[attack([5, 4], 20, FREE_MOTION, "link")])
     assert (
-        figures(scenario, PAPER | {"defence.trust_rule": "printed"}, range(3))["spread"].min() > 1
+        figures(scenario, PAPER | {"defence.trust_rule": "printed", "dt": 0.05}, range(3))[
+            "spread"
+        ].min()
+        > 1
     )
 
 

@@ -100,6 +100,11 @@ def test_gains_that_cannot_synchronise_run_with_a_warning():
         trustsync.run(five(control={"K": [[-1, 0]]}, duration=0.1), inline=True, report=False)
 
 
+def test_a_defence_that_is_never_armed_says_so():
+    with pytest.warns(UserWarning, match="before the detectors are armed"):
+        trustsync.run(five(defence={"kind": "paper"}, duration=1.0), inline=True, report=False)
+
+
 SCALARS = st.one_of(st.booleans(), st.integers(-3, 8), st.floats(), st.text(max_size=3))
 VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner, max_size=3), max_leaves=6)
 KEYS = "dt duration dynamics.A dynamics.B control.c control.K control.Q control.R graph graph.edges initial.box initial.states.1 noise.link noise.process defence.window defence.arm_after attack.agent attack.start attack.period attack.signal attack.signal.omega runtime.stale_after"  # noqa: E501

@@ -65,16 +65,12 @@ def test_hosts_started_by_mpiexec_record_the_same_bits_through_resets(network, s
     enter.chmod(0o700)
     env = {"PATH": PATH, "HYDRA_LAUNCHER": "ssh", "HYDRA_LAUNCHER_EXEC": str(enter)}
 
-    def start_and_disturb(*arguments, **options):
-        job = start(*arguments, **options)
-        job.until(lambda: events("run", "agent_started"))
-        # Only trustsync's connections: those of mpiexec would not bear it.
-        network.reset("hub", every=40, only="tcp dport 7878")
-        for host in HOSTS:
-            network.reset(host, every=300, only=f"ip saddr != {HUB}")
-        return job
-
-    follow_recipe("mpiexec.sh", network, start_and_disturb, run, env)
+    # Only trustsync's connections: those of mpiexec would not bear it. The rules come first,
+    # since a run can be over before they would be in place.
+    network.reset("hub", every=60, only="tcp dport 7878")
+    for host in HOSTS:
+        network.reset(host, every=150, only=f"ip saddr != {HUB}")
+    follow_recipe("mpiexec.sh", network, start, run, env)
     assert network.resets("hub") >= 1 and sum(map(network.resets, HOSTS)) >= 3
     until(lambda: not network.processes())
 

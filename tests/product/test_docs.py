@@ -20,7 +20,7 @@ def steps_of(page):
     return blocks if any(language in ("sh", "python") for language, _ in blocks) else []
 
 
-@pytest.mark.parametrize("page", filter(steps_of, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(steps_of, PAGES)), ids=lambda page: page.stem)
 def test_the_examples_run(page):
     shutil.copytree(ROOT / "examples", "examples")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
