@@ -94,7 +94,7 @@ def _memory_of(count, length):
 
 def memory():
     """Memory and the report's size at a duration and at ten times it, each in a new process."""
-    for count, length in ((5, 6000), (5, 60_000), (250, 600), (250, 6000)):
+    for count, length in ((5, 6000), (5, 60_000), (250, 300), (250, 3000)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             got = fresh.submit(_memory_of, count, length).result()
         print(
