@@ -52,7 +52,8 @@ class Agent:
         self._history = np.zeros((*batch, (HISTORY - 1) * inputs))  # the inputs before the last
         self._flawless = np.ones(batch), np.ones((*batch, degree))  # a liar's belief and trust
         self._opinion: Array = np.empty(0)  # the end of the announcement, and what it is made of
-        self._belief = self._trust = self._opinion
+        self._belief: Array = self._opinion
+        self._trust: Array = self._opinion
         self._commanded = self._applied = self._no_input
         self._command: Array | None = None
         self._commands = Point()

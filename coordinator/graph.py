@@ -13,6 +13,7 @@ import scipy.sparse
 
 from coordinator import limits
 from coordinator.errors import ScenarioError
+from detection.arrays import Array
 
 AgentId = int | str
 Link = tuple[int, int, float]
@@ -104,6 +105,12 @@ class Graph:
     def link_index(self) -> dict[tuple[int, int], int]:
         """Each (sender, receiver) pair's position in `links`."""
         return {(s, r): e for e, (s, r, _) in enumerate(self.links)}
+
+    @cached_property
+    def ends(self) -> tuple[Array, Array]:
+        """The sender and the receiver of each link."""
+        senders, receivers = (np.array([link[end] for link in self.links], int) for end in (0, 1))
+        return senders, receivers
 
     @cached_property
     def senders(self) -> list[list[int]]:

@@ -45,7 +45,8 @@ class Guarded(BuiltIn):
         self._review_steps: int = settings["limits"]["stride"]
         self._beliefs = b""  # the neighbours' latest, from which `_doubting` and `_ignored` follow
         self._grounds: tuple[bytes, ...] = ()
-        self._weights, self._alone = view.weights, np.ones(view.batch, dtype=bool)
+        self._weights = view.weights
+        self._alone: Array = np.ones(view.batch, dtype=bool)
         self._own_divergence = self._check.test.divergence
         self._alarmed = self._doubt.barred, self.trust
 
@@ -121,7 +122,7 @@ class Guarded(BuiltIn):
             self.trust = 1.0 - (self._links.barred | self._doubting)
             self.share = self.trust * inbox.live
             self._weights = self.share * self.view.weights
-            self._alone = ~self.share.any(axis=-1)
+            self._alone = np.asarray(~self.share.any(axis=-1))
             if self._vote:
                 self._vote.admit(self.share > 0)
 

@@ -82,7 +82,8 @@ class LinkObservers:
         self._settings, self._batch = settings, view.batch
         self._stages: Array = settings["stages"]
         self._drift, self._input = np.ascontiguousarray(view.A.T), np.ascontiguousarray(view.B.T)
-        self._fused, self._fused_until = np.empty(0), 0
+        self._fused: Array = np.empty(0)
+        self._fused_until = 0  # the count at which the next stage needs another matrix
         self._powers = np.eye(len(view.A))[None]
         self._estimate = np.zeros((*links, len(view.A)))
         self._stamp: Array = np.full(links, -2 * HISTORY)

@@ -52,7 +52,7 @@ def probe_network(loop: Loop, graph: Graph, link_cov: Array, process: float, ste
         - scipy.sparse.kron(graph.laplacian, push)
     )
     links = np.array(graph.links).reshape(-1, 3)
-    senders, receivers = links[:, 0].astype(int), links[:, 1].astype(int)
+    senders, receivers = graph.ends
     squares = np.bincount(receivers, links[:, 2] ** 2, minlength=agents)
     response = _probes(squares, push @ link_cov @ push.T, process**2 * loop.dt)
     count = response.shape[-1] // 2

@@ -48,7 +48,7 @@ class EventFinder:
             block, "overflow", blown, np.zeros_like(blown), "overflow", ""
         ):
             yield event | {"agent": ids[row]}
-        live, listening = block.link("age") >= 0, block.up[[link[1] for link in links]]
+        live, listening = block.link("age") >= 0, block.up[scenario.graph.ends[1]]
         # A first message may be on its way for as long as any other.
         listening &= np.arange(block.start, block.stop) >= scenario.population.stale_steps
         for row, event in (

@@ -52,7 +52,7 @@ class Metrics:
     def _exposure(self, scenario: Scenario) -> None:
         """From which step each link carries an attack, and each agent can feel one."""
         graph = scenario.graph
-        senders, receivers = (np.array([link[end] for link in graph.links], int) for end in (0, 1))
+        senders, receivers = graph.ends
         self._tainted, self._taken_over = np.full((2, len(graph.links)), _NOT_YET)
         self._exposed = np.full(len(graph.agents), _NOT_YET)
         for attack in (a for a in scenario.injections.attacks if a.start < self._steps):

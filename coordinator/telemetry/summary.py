@@ -26,7 +26,7 @@ def summarise(
     graph, ids, settings = scenario.graph, scenario.agents, scenario.settings
     metrics = Metrics(scenario, steps)
     twin = None if reference is None else twin_of(scenario, metrics, settings.seed, reference)
-    senders, receivers = ([link[end] for link in graph.links] for end in (0, 1))
+    senders, receivers = graph.ends
     both_up, ages = np.zeros(len(graph.links), dtype=int), np.zeros((2, len(graph.links)))
     for block in blocks:
         metrics.push(block, twin.advance(len(block)) if twin else None)

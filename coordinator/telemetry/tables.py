@@ -34,7 +34,7 @@ class PartWriter:
         self._folder, self._dt = folder, dt
         numeric = all(isinstance(agent, int) for agent in graph.agents)
         self._ids = pa.array(graph.agents if numeric else [str(agent) for agent in graph.agents])
-        senders, receivers = (np.array([link[end] for link in graph.links], int) for end in (0, 1))
+        senders, receivers = graph.ends
         agents = {"agent": np.arange(len(graph.agents))}
         self._keys = {
             "truth": agents,
