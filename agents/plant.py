@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.config import AgentId, BodyConfig, PlantConfig
 from agents.randomness import Draws, Seeds, batch_of, uniform_once
-from detection.arrays import Array, joined, times
+from detection.arrays import Array, mapper, times
 
 
 class Plant:
@@ -12,8 +12,8 @@ class Plant:
 
     def __init__(self, config: PlantConfig, seeds: Seeds, agent: AgentId, part: str = "") -> None:
         self._model = np.vstack((config.A.T, config.B.T))
-        self._batch = batch_of(seeds)
-        self._rest = np.zeros((*self._batch, config.B.shape[1]))
+        self._map = mapper(batch_of(seeds))
+        self._rest = np.zeros((*batch_of(seeds), config.B.shape[1]))
         size = len(config.A)
         draw = uniform_once(seeds, (part + "initial", agent), size)
         self.state: Array = config.centre + config.box * draw
@@ -27,7 +27,7 @@ class Plant:
     def advance(self, step: int, applied: Array | None) -> None:
         """Moves from `step` to the next, with the input held, or with none."""
         held = self._rest if applied is None else applied
-        state = times(joined(self._batch, self.state, held), self._model)
+        state = self._map((self.state, held), self._model)
         if self._noise:
             state += self._noise.at(step)
         self.state = state

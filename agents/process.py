@@ -19,7 +19,7 @@ from transport.links import SLICE
 from transport.session import Message
 from transport.sockets import SPARE_FILES, make_room
 
-_SERVICE_SECONDS = 0.2  # between duties while it steps
+_SERVICE_SECONDS = 0.3  # between duties while it steps
 _FLUSH_SECONDS = 0.5
 _COUNT_SECONDS = 2.0
 _COAST_STEPS = 1_000

@@ -5,11 +5,12 @@ python benchmarks/speed.py [steps] [sweep] [inline] [realtime] [memory]
 
 import multiprocessing
 import os
-import resource
+import re
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from statistics import median
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -82,9 +83,10 @@ def realtime():
 def _memory_of(count, length):
     def finish(run):
         size = run.report().stat().st_size / 1e6
+        peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
         return {
             "report_mb": size,
-            "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3,
+            "peak_mb": int(peak[1]) / 1e3,
         }
 
     graph = {"kind": "circulant", "size": count, "offsets": [1, round(count**0.5)]}

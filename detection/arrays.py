@@ -1,6 +1,7 @@
 """Array helpers that are quick both for one small vector and for a batch of thousands."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -41,14 +42,20 @@ def weighted_sum(weights: Array, rows: Array) -> Array:
     return total
 
 
+def component_sum(rows: Array) -> Array:
+    """The sum over a short last axis, which BLAS does far quicker than a reduction."""
+    size = rows.shape[-1]
+    return np.asarray(rows.reshape(-1, size).dot(_ones(size)).reshape(rows.shape[:-1]))
+
+
 def squared_norm(rows: Array) -> Array:
     """‖row‖² over the last axis."""
-    return times(rows * rows, _ones(rows.shape[-1]))[..., 0]
+    return component_sum(rows * rows)
 
 
 @cache
 def _ones(size: int) -> Array:
-    return np.ones((size, 1))
+    return np.ones(size)
 
 
 def norm(rows: Array) -> Array:
@@ -81,6 +88,13 @@ def joined(batch: Shape, *parts: Array) -> Array:
     if batch:
         return np.concatenate([part.reshape(*batch, -1) for part in parts], -1)
     return np.frombuffer(b"".join(parts))  # type: ignore[arg-type]
+
+
+def mapper(batch: Shape) -> Callable[[tuple[Array, ...], Array], Array]:
+    """A function for `joined(batch, *parts) @ matrix`, the most frequent operation of a step."""
+    if batch:
+        return lambda parts, matrix: joined(batch, *parts).dot(matrix)
+    return lambda parts, matrix: np.frombuffer(b"".join(parts)).dot(matrix)  # type: ignore[arg-type]
 
 
 def positions(shape: Shape, part: Any) -> Array:

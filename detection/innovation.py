@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detection.arrays import Array, Shape, every, squared_norm, within
+from detection.arrays import Array, Shape, component_sum, every, squared_norm, within
 
 _CEILING = 1e12  # the largest divergence reported, so that telemetry stays finite
 
@@ -38,11 +38,11 @@ class InnovationTest:
 
     def __init__(self, limits: InnovationLimits, shape: Shape) -> None:
         self._limits = limits
-        self._keep = math.exp(-limits.stride / limits.window)
-        self._share = (1 - self._keep) / limits.stride
+        keep = math.exp(-limits.stride / limits.window)
+        self._weights = np.array([keep, *[(1 - keep) / limits.stride] * limits.stride])
         self._block: list[bytes] = []
         self._mean = np.zeros(shape)
-        self._energy = np.zeros(shape[:-1])
+        self._energy = np.zeros(shape)
         self._windowed = np.zeros(shape[:-1])
         self._passing = True
         self.divergence: Array = self._windowed
@@ -75,19 +75,22 @@ class InnovationTest:
         """Forgets the past of the masked streams."""
         self._block = [sample.tobytes() for sample in self._samples() * ~streams[..., None]]
         self._mean = self._mean * ~streams[..., None]
-        self._energy = self._energy * ~streams
+        self._energy = self._energy * ~streams[..., None]
         self._windowed = self._windowed * ~streams
 
     def _samples(self) -> Array:
         return np.frombuffer(b"".join(self._block)).reshape(len(self._block), *self._mean.shape)
 
     def _slide(self, slack: Callable[[], Array]) -> None:
-        block, self._block = self._samples(), []
-        self._mean = self._keep * self._mean + self._share * np.add.reduce(block)
-        energy = np.add.reduce(squared_norm(block))
-        self._energy = self._keep * self._energy + self._share * energy
+        # One product gives the window's new mean, and one its mean square.
+        block, self._block, shape = b"".join(self._block), [], self._mean.shape
+        samples = np.frombuffer(self._mean.tobytes() + block).reshape(len(self._weights), -1)
+        squares = samples * samples
+        squares[0] = self._energy.ravel()
+        self._mean = self._weights.dot(samples).reshape(shape)
+        self._energy = self._weights.dot(squares).reshape(shape)
         shift = squared_norm(self._mean)
-        scatter = self._energy - shift
+        scatter = component_sum(self._energy) - shift
         self._rate(shift, scatter)
         if not self._passing:
             explained = slack()

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.announcement import HISTORY, Inbox
 from agents.config import NEVER, LocalView
-from detection.arrays import Array, Shape, every, joined, norm, some, times, times_each
+from detection.arrays import Array, Shape, every, mapper, norm, some, times, times_each
 from detection.innovation import InnovationLimits, InnovationTest
 
 _MOST_FUSED = 400  # numbers in all messages of a step; beyond, one matrix for them is too large
@@ -37,20 +37,20 @@ class SelfCheck:
     """Tests y − Ay⁻ − Bu⁻, which is process noise alone unless actuator or sensor is attacked."""
 
     def __init__(self, A: Array, B: Array, settings: dict[str, Any], batch: Shape) -> None:
-        self._batch, self._std = batch, settings["self_std"]
+        self._map, self._std = mapper(batch), settings["self_std"]
         self._residual = np.vstack((np.eye(len(A)), -A.T, -B.T)) / self._std
         self._model = np.vstack((A.T, B.T))
         self._step = -2
         self._state = np.zeros((*batch, len(A)))
-        self._known: Array | None = None
+        self._known: tuple[Array, Array] | None = None
         self.error = ModelError(A, B, settings, batch)
         self.test = InnovationTest(InnovationLimits(**settings["limits"]), self._state.shape)
 
     def push(self, step: int, state: Array, last_input: Array) -> Array | None:
         """Marks (...) where the test fails, or returns None if nowhere."""
         if step == self._step + 1:
-            self._known = joined(self._batch, state, self._state, last_input)
-            white = times(self._known, self._residual)
+            self._known = self._state, last_input
+            white = self._map((state, self._state, last_input), self._residual)
             if self.error.tolerance:
                 self.error.push(self._state, last_input)
         else:
@@ -62,7 +62,7 @@ class SelfCheck:
         """The state that the model predicted for the latest step."""
         if self._known is None:
             return self._state
-        return times(self._known[..., self._state.shape[-1] :], self._model)
+        return self._map(self._known, self._model)
 
     def _slack(self) -> Array:
         return np.asarray(self.error.bound(self.expected()) / self._std)
@@ -80,6 +80,7 @@ class LinkObservers:
     def __init__(self, view: LocalView) -> None:
         settings, links = view.settings, (*view.batch, len(view.neighbours))
         self._settings, self._batch = settings, view.batch
+        self._map = mapper(view.batch)
         self._stages: Array = settings["stages"]
         self._drift, self._input = np.ascontiguousarray(view.A.T), np.ascontiguousarray(view.B.T)
         self._fused: Array = np.empty(0)
@@ -146,7 +147,7 @@ class LinkObservers:
         if self._even_count >= self._fused_until:
             self._fuse(inbox)
         before, batch = self._estimate, self._batch
-        results = times(joined(batch, before, inbox.own, inbox.rows), self._fused)
+        results = self._map((before, inbox.own, inbox.rows), self._fused)
         results = results.reshape(self._results_shape)
         if batch:
             results = np.ascontiguousarray(results.swapaxes(0, 1))

@@ -25,7 +25,7 @@ _QUIET = 1.0
 
 def common_setup(scenario: Scenario) -> Message:
     """What every agent is told about the run as a whole."""
-    block = min(max(4096 // len(scenario.agents), 32), 256)
+    block = min(max(8192 // len(scenario.agents), 32), 256)
     realtime = scenario.settings.runtime.realtime
     return {
         "seed": scenario.settings.seed,

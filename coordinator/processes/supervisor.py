@@ -27,7 +27,7 @@ from transport.sockets import LOOPBACK
 
 _TICK = 0.05
 _LONGEST_TICK = 0.25  # time that the coordinator itself loses is nobody's silence
-_GATHER, _GATHER_RUNNING = 0.004, 0.02  # pauses that let messages gather, to be served together
+_GATHER, _GATHER_RUNNING = 0.004, 0.04  # pauses that let messages gather, to be served together
 
 
 class Supervisor:
