@@ -19,8 +19,8 @@ from random_cases import ATTACKERS, attacked_case, clean_case, tainted_links
 
 import trustsync
 from coordinator.inline import Simulation
-from coordinator.measuring import measure
-from coordinator.telemetry.metrics import Metrics
+from coordinator.measures.metrics import Metrics
+from coordinator.measures.seeds import measure
 
 
 def oracle(scenario):

@@ -10,8 +10,8 @@ from pathlib import Path
 import psutil
 
 import trustsync
-from coordinator.observer import Observer
 from coordinator.running import execute
+from coordinator.telemetry.listener import Listener
 
 HERE = Path(__file__).parent
 
@@ -41,7 +41,7 @@ def floor(count, steps):
     return json.loads(subprocess.run(command, capture_output=True, check=True, timeout=600).stdout)
 
 
-class Stopwatch(Observer):
+class Stopwatch(Listener):
     """Times start-up and stepping. With `memory`, it samples PSS near the end of the run."""
 
     def __init__(self, memory):

@@ -1,6 +1,7 @@
 """The two ways things go wrong: bad input, and a run that fails."""
 
-from collections.abc import Iterator
+import difflib
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -24,3 +25,12 @@ def about(subject: object) -> Iterator[None]:
         yield
     except ScenarioError as error:
         raise ScenarioError(f"{subject}: {error}") from None
+
+
+def suggestion(word: object, choices: Iterable[object]) -> str:
+    """The likeliest of the choices as a question, or else a list of them."""
+    names = [str(choice) for choice in choices]
+    folded = {name.casefold(): name for name in names}
+    if close := difflib.get_close_matches(str(word).casefold(), folded, n=1):
+        return f"did you mean {folded[close[0]]!r}?"
+    return "choose from " + ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")

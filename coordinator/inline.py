@@ -12,7 +12,7 @@ from agents.randomness import Seeds, batch_of
 from coordinator.errors import RunError
 from coordinator.scenario.injections import Injection
 from coordinator.scenario.scenario import Scenario
-from coordinator.scenario.schedule import Halt
+from coordinator.schema.schedule import HaltTable
 from coordinator.telemetry.block import Block
 from detection.arrays import Array
 
@@ -41,7 +41,7 @@ class Simulation:
     def inject(self, injection: Injection) -> None:
         """Adds an attack or fault, or gives a known one its new end."""
         self._injections[injection.name] = injection
-        if not isinstance(injection.entry, Halt):
+        if not isinstance(injection.entry, HaltTable):
             for agent, spec in injection.specs:
                 self._agents[agent].inject(spec)
 
@@ -54,7 +54,7 @@ class Simulation:
         """Takes `count` steps and returns them."""
         graph, columns = self._scenario.graph, self._scenario.population.columns
         block = Block.empty(self.step, count, columns, graph, batch_of(self._seeds))
-        halts = [each for each in self._injections.values() if isinstance(each.entry, Halt)]
+        halts = [each for each in self._injections.values() if isinstance(each.entry, HaltTable)]
         changes = {step for halt in halts for step in (halt.start, halt.stop)}
         while self.step < block.stop:
             self._stop_and_start(halts)

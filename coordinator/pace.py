@@ -3,7 +3,7 @@
 import time
 
 from agents.config import NEVER
-from coordinator.scenario.schema import Settings
+from coordinator.schema.settings import Settings
 
 
 class Pace:

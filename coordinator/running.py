@@ -4,7 +4,7 @@ import asyncio
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -14,14 +14,14 @@ import zmq
 from agents.plugins import Allowed
 from coordinator.errors import RunError, ScenarioError
 from coordinator.inline import Simulation
-from coordinator.observer import Observer
 from coordinator.pace import Pace
 from coordinator.processes.launching import check_resources, start_method
-from coordinator.processes.sites import Listen
+from coordinator.processes.sites import ListenOptions
 from coordinator.processes.supervisor import Supervisor
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry.folder import claim_run
 from coordinator.telemetry.journal import Journal, storage_error
+from coordinator.telemetry.listener import Listener
 from coordinator.telemetry.network import network_figures
 from transport.control import ControlServer
 from transport.sockets import LOOPBACK
@@ -41,12 +41,16 @@ def execute(
     scenario: Scenario,
     out: Path | None,
     allowed: Allowed,
-    observer: Observer,
+    listener: Listener,
     *,
     inline: bool = False,
-    listen: Listen | None = None,
+    listen: ListenOptions | None = None,
+    opened: Callable[[Journal], None] = lambda journal: None,
 ) -> Path:
-    """Runs a scenario and returns its folder. Bad input is refused before the folder is made."""
+    """Runs a scenario and returns its folder. Bad input is refused before the folder is made.
+
+    `opened` is called once the folder exists, before any agent starts.
+    """
     _check(scenario, inline, listen)
     with ExitStack() as stack:
         server = None if inline else stack.enter_context(_control_server(listen))
@@ -54,12 +58,12 @@ def execute(
             "inline" if inline else "realtime" if scenario.settings.runtime.realtime else "lockstep"
         )
         folder = claim_run(out, scenario.name)
-        journal = Journal(scenario, folder, mode, allowed, observer)
+        journal = Journal(scenario, folder, mode, allowed, listener)
         stack.enter_context(_orderly_interrupt(journal))
         error: str | None = "it ended unexpectedly"
         try:
             journal.open()
-            observer.opened(journal)
+            opened(journal)
             if server:
                 _supervise(Supervisor(journal, server, listen), allowed)
             else:
@@ -80,7 +84,7 @@ def execute(
     return folder
 
 
-def _check(scenario: Scenario, inline: bool, listen: Listen | None) -> None:
+def _check(scenario: Scenario, inline: bool, listen: ListenOptions | None) -> None:
     scenario.require_runnable()
     if inline and (listen or scenario.settings.runtime.realtime):
         raise ScenarioError(
@@ -98,7 +102,7 @@ def _check(scenario: Scenario, inline: bool, listen: Listen | None) -> None:
 
 
 @contextmanager
-def _control_server(listen: Listen | None) -> Iterator[ControlServer]:
+def _control_server(listen: ListenOptions | None) -> Iterator[ControlServer]:
     context = zmq.Context()
     try:
         keys = listen.keys if listen else None

@@ -9,7 +9,7 @@ from trustsync import Defence
 
 
 class Cusum(Defence):
-    """Follows each neighbour with a simple observer, and sums the evidence that it is off."""
+    """Follows each neighbour with a simple listener, and sums the evidence that it is off."""
 
     detectors = ("cusum", "unused")
 

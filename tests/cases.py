@@ -8,7 +8,7 @@ import tomli_w
 
 import trustsync
 from coordinator.inline import Simulation
-from coordinator.measuring import measure
+from coordinator.measures.seeds import measure
 
 OSCILLATOR = {"A": [[0, -1], [1, 0]], "B": [[1], [0]]}
 FIVE = [[1, 2], [1, 3], [2, 4], [3, 4], [2, 5], [5, 4]]

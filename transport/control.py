@@ -9,7 +9,7 @@ import zmq
 
 from transport.codec import Malformed
 from transport.keys import Context, Gate, KeyPair, Socket, key_of, secure_client
-from transport.session import HEADER, Envelope, Message, Session
+from transport.session import HEADER, ControlFrame, Message, Session
 from transport.sockets import Handshakes, bind, make_socket, waiting
 
 REDIAL = 3.0
@@ -55,10 +55,10 @@ class ControlClient:
         messages = []
         for frames in waiting(self.socket):
             with suppress(Malformed):
-                envelope = Envelope.parse(frames[0].bytes)
-                if envelope.token == self.session.token:
+                parsed = ControlFrame.parse(frames[0].bytes)
+                if parsed.token == self.session.token:
                     self.heard = time.monotonic()
-                    if message := self.session.accept(envelope):
+                    if message := self.session.accept(parsed):
                         messages.append(message)
         self.handshakes.update()
         self._redial_if_quiet()
@@ -167,29 +167,29 @@ class ControlServer:
         self.handshakes.update()
         for route, *frames in waiting(self.socket, most=1_000):
             try:
-                peer, envelope = self._open(frames)
+                peer, parsed = self._open(frames)
                 peer.route, peer.silence = route.bytes, 0.0
-                message = peer.session.accept(envelope)
+                message = peer.session.accept(parsed)
             except Malformed:
                 self.dropped += 1
             else:
                 if message:
                     yield peer, message
 
-    def _open(self, frames: list[zmq.Frame]) -> tuple[Peer, Envelope]:
-        envelope = Envelope.parse(frames[0].bytes)
-        if len(frames) > 1 or len(envelope.body or b"") > _largest_from(envelope.token):
+    def _open(self, frames: list[zmq.Frame]) -> tuple[Peer, ControlFrame]:
+        parsed = ControlFrame.parse(frames[0].bytes)
+        if len(frames) > 1 or len(parsed.body or b"") > _largest_from(parsed.token):
             raise Malformed("too large")
         key = key_of(frames[0]) if self.gate else ""
-        peer = self.peers.get(envelope.token) or self._meet(envelope, key)
+        peer = self.peers.get(parsed.token) or self._meet(parsed, key)
         if peer is None or peer.key != key:
             raise Malformed("not of a session")
-        return peer, envelope
+        return peer, parsed
 
-    def _meet(self, envelope: Envelope, key: str) -> Peer | None:
+    def _meet(self, parsed: ControlFrame, key: str) -> Peer | None:
         """A host names its own session, before it has heard anything."""
-        new_host = envelope.token.startswith(HOST) and not envelope.received
+        new_host = parsed.token.startswith(HOST) and not parsed.received
         if not (new_host and self.open_to_strangers and len(self.strangers) < _MOST_STRANGERS):
             return None
-        self.strangers.add(peer := self.expect(envelope.token, key))
+        self.strangers.add(peer := self.expect(parsed.token, key))
         return peer

@@ -27,7 +27,7 @@ class Oversized(Exception):
     """A message that the other end would cut the connection for, each time it was sent again."""
 
 
-class Envelope(NamedTuple):
+class ControlFrame(NamedTuple):
     """One frame. Its body stays packed until the sender is known."""
 
     token: str
@@ -37,7 +37,7 @@ class Envelope(NamedTuple):
     body: bytes | None
 
     @classmethod
-    def parse(cls, frame: bytes) -> "Envelope":
+    def parse(cls, frame: bytes) -> "ControlFrame":
         """Checks a frame's shape, or raises `Malformed`."""
         try:
             parts = msgpack.unpackb(frame, max_array_len=5, max_map_len=0, max_str_len=64)
@@ -88,16 +88,16 @@ class Session:
         if now or time.monotonic() - self._spoke >= BEAT:
             self._emit(self._sent, None)
 
-    def accept(self, envelope: Envelope) -> Message | None:
+    def accept(self, frame: ControlFrame) -> Message | None:
         """Takes a frame, and returns its message if that is the next one, or raises `Malformed`."""
-        while self._unconfirmed and self._unconfirmed[0][0] <= envelope.received:
+        while self._unconfirmed and self._unconfirmed[0][0] <= frame.received:
             self._unconfirmed.popleft()
-        self._asked |= envelope.resend
-        if envelope.body is None or envelope.sent != self.received + 1:
-            self._missing |= envelope.sent > self.received
+        self._asked |= frame.resend
+        if frame.body is None or frame.sent != self.received + 1:
+            self._missing |= frame.sent > self.received
             return None
-        self.received, self._missing = envelope.sent, False
-        message = unpack(envelope.body)
+        self.received, self._missing = frame.sent, False
+        message = unpack(frame.body)
         if not (isinstance(message, dict) and isinstance(message.get("type"), str)):
             raise Malformed("a message without a type")
         return message

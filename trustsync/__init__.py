@@ -7,8 +7,6 @@ The names below are the public API. They load on first use, so that a plug-in ca
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from transport.version import __version__
-
 if TYPE_CHECKING:
     from agents.announcement import Inbox
     from agents.config import LocalView
@@ -16,6 +14,7 @@ if TYPE_CHECKING:
     from agents.signals import Signal
     from coordinator.errors import RunError, ScenarioError
     from coordinator.scenario.scenario import Scenario
+    from coordinator.versions import __version__
     from detection.divergence import folded_kl, folded_kl_as_printed, gaussian_kl
     from trustsync.analysis.prediction import analyze
     from trustsync.api import run
@@ -32,6 +31,7 @@ _HOMES = {
     "agents.signals": ("Signal",),
     "coordinator.errors": ("RunError", "ScenarioError"),
     "coordinator.scenario.scenario": ("Scenario",),
+    "coordinator.versions": ("__version__",),
     "detection.divergence": ("folded_kl", "folded_kl_as_printed", "gaussian_kl"),
     "trustsync.analysis.prediction": ("analyze",),
     "trustsync.api": ("run",),

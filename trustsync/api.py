@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.errors import RunError, ScenarioError
-from coordinator.observer import Observer
-from coordinator.processes.sites import Listen
+from coordinator.processes.sites import ListenOptions
 from coordinator.running import execute
 from coordinator.scenario.code import permit
 from coordinator.telemetry.journal import storage_error
+from coordinator.telemetry.listener import Listener
 from trustsync.catalogue import Source, load
 from trustsync.live.server import LiveServer
 from trustsync.progress import Progress
@@ -50,16 +50,24 @@ def run(
         raise ScenarioError("--hosts, --key and --insecure go with --listen")
     where = None
     if listen is not None:
-        where = Listen.parse(resolved, listen, hosts, Path(key) if key else None, insecure, wait)
+        where = ListenOptions.parse(
+            resolved, listen, hosts, Path(key) if key else None, insecure, wait
+        )
     resolved.require_runnable()
     allowed = permit(resolved, allow_code)
     with Progress(bars=progress, notices=progress or watch or bool(listen)) as display:
         for warning in resolved.warnings + resolved.defence_warnings():
             display.warn(warning)
         with LiveServer(watch, display.notice) as live:
-            observer = Observer(display, live)
+            listener = Listener(display, live)
             folder = execute(
-                resolved, Path(out) if out else None, allowed, observer, inline=inline, listen=where
+                resolved,
+                Path(out) if out else None,
+                allowed,
+                listener,
+                inline=inline,
+                listen=where,
+                opened=live.opened,
             )
         result = Run(folder)
         try:

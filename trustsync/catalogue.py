@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, suggestion
 from coordinator.scenario.reading import read_toml
 from coordinator.scenario.resources import Resources
 from coordinator.scenario.scenario import Scenario
-from coordinator.scenario.values import suggestion
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 """A scenario, its keys as a dict, the path of a TOML file, or the name of a bundled one."""

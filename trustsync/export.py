@@ -4,16 +4,14 @@ import csv
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.io
 
 from coordinator.errors import ScenarioError
 from coordinator.telemetry.tables import column_names
-
-if TYPE_CHECKING:
-    from trustsync.results import Run
+from trustsync.run_folder import RunFolder
 
 _MAT_BYTES = 2**31
 
@@ -24,7 +22,7 @@ def as_text(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
-def export(run: "Run", path: Path) -> Path:
+def export(run: RunFolder, path: Path) -> Path:
     """Writes the file whole or not at all, in the format of its suffix."""
     if (write := _WRITERS.get(path.suffix.lower())) is None:
         raise ScenarioError(f"{path}: cannot export to {path.suffix!r}: use .npz, .mat or .csv")
@@ -41,7 +39,7 @@ def export(run: "Run", path: Path) -> Path:
     return path
 
 
-def _variables(run: "Run", text: type) -> dict[str, Any]:
+def _variables(run: RunFolder, text: type) -> dict[str, Any]:
     numeric = all(isinstance(agent, int) for agent in run.agents)
 
     def ids(values: Any) -> Any:
@@ -60,19 +58,19 @@ def _variables(run: "Run", text: type) -> dict[str, Any]:
     }
 
 
-def _write_npz(run: "Run", path: Path) -> None:
+def _write_npz(run: RunFolder, path: Path) -> None:
     with path.open("wb") as file:
         np.savez(file, **_variables(run, str))
 
 
-def _write_mat(run: "Run", path: Path) -> None:
+def _write_mat(run: RunFolder, path: Path) -> None:
     widest = max(len(run.agents) * max(run.manifest["columns"].values()), len(run.links))
     if 8 * run.steps * widest >= _MAT_BYTES:
         raise ScenarioError("a .mat variable holds at most 2 GiB: read the Parquet tables instead")
     scipy.io.savemat(path, _variables(run, object), appendmat=False, oned_as="column")
 
 
-def _write_csv(run: "Run", path: Path) -> None:
+def _write_csv(run: RunFolder, path: Path) -> None:
     """One row for each step and agent. Non-ASCII names get the mark that spreadsheets need."""
     names = [as_text(agent) for agent in run.agents]
     encoding = "utf-8" if all(str(name).isascii() for name in names) else "utf-8-sig"
@@ -89,7 +87,7 @@ def _write_csv(run: "Run", path: Path) -> None:
                 )
 
 
-_WRITERS: dict[str, Callable[["Run", Path], None]] = {
+_WRITERS: dict[str, Callable[[RunFolder, Path], None]] = {
     ".npz": _write_npz,
     ".mat": _write_mat,
     ".csv": _write_csv,

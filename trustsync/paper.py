@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from coordinator.telemetry.folder import claim, write_whole
+from coordinator.storage import claim, write_whole
 from detection.arrays import Array
 from trustsync import api
 from trustsync.catalogue import load

@@ -7,7 +7,7 @@ from typing import Self
 import rich.progress
 from rich.console import Console
 
-from coordinator.observer import Observer
+from coordinator.telemetry.listener import Listener
 
 
 def printable(text: object) -> str:
@@ -20,7 +20,7 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-class Progress(Observer):
+class Progress(Listener):
     """One bar for the current phase, on standard error; off a terminal, a line for each phase."""
 
     def __init__(self, bars: bool, notices: bool = False) -> None:

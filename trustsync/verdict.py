@@ -1,10 +1,9 @@
 """A run's summary in words."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from trustsync.results import Run
+from trustsync.run_folder import RunFolder
 
 _MOST = 6
 
@@ -31,7 +30,7 @@ def _agents(ids: list[Any]) -> str:
     return f"agent{'s' * (len(ids) > 1)} {listing(ids)}"
 
 
-def verdict_lines(run: "Run") -> list[tuple[str, str]]:
+def verdict_lines(run: RunFolder) -> list[tuple[str, str]]:
     """Labels and their texts: the run, attacks, alarms, cuts, the result, and the network."""
     summary = run.summary
     lines = [

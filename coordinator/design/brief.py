@@ -7,7 +7,7 @@ from coordinator.design.loop import Loop
 from coordinator.design.probe import Probe, probe_network
 from coordinator.design.regulator import Regulator
 from coordinator.graph import Graph
-from coordinator.scenario.schema import DefenceTable
+from coordinator.schema.settings import DefenceTable
 from detection.arrays import Array
 
 

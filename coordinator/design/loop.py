@@ -8,8 +8,8 @@ from coordinator.design.linear import discretise, require_stabilisable, riccati_
 from coordinator.design.spectrum import Spectrum, spectrum
 from coordinator.errors import about
 from coordinator.graph import Graph
-from coordinator.scenario import shapes
-from coordinator.scenario.schema import Settings
+from coordinator.schema import shapes
+from coordinator.schema.settings import Settings
 from detection.arrays import Array
 
 

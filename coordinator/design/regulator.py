@@ -7,8 +7,8 @@ import numpy as np
 from coordinator.design.linear import discretise, require_stabilisable, sampled_gain
 from coordinator.design.loop import Loop
 from coordinator.errors import ScenarioError, about
-from coordinator.scenario import shapes
-from coordinator.scenario.schema import Plant
+from coordinator.schema import shapes
+from coordinator.schema.settings import PlantTable
 from detection.arrays import Array
 
 
@@ -16,7 +16,7 @@ from detection.arrays import Array
 class Regulator:
     """A plant under u = Γζ + gain·(Πζ − x), for which Cx − Rζ goes to 0 at the samples."""
 
-    plant: Plant
+    plant: PlantTable
     Ad: Array
     Bd: Array
     C: Array
@@ -25,7 +25,7 @@ class Regulator:
     gain: Array
 
 
-def design_regulator(key: str, plant: Plant, loop: Loop, R: Array) -> Regulator:
+def design_regulator(key: str, plant: PlantTable, loop: Loop, R: Array) -> Regulator:
     """Solves Ad·Π + Bd·Γ = Π·e^{S dt} and CΠ = R, and designs the feedback by LQR."""
     A = shapes.square(f"{key}.A", plant.A)
     B = shapes.matrix(f"{key}.B", plant.B, len(A), None, "as many rows as A")

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from coordinator.errors import ScenarioError
 from coordinator.files.edges import named_header
-from coordinator.files.matrix_table import Layout, find_layout, has_zero_diagonal, is_entry
+from coordinator.files.matrix_table import MatrixLayout, find_layout, has_zero_diagonal, is_entry
 from coordinator.files.numbers import is_number, parse_number
-from coordinator.files.table import Table
+from coordinator.files.table import TextTable
 
 _SUFFIXES = {
     ".graphml": "graphml",
@@ -40,7 +40,7 @@ def format_of_text(text: str) -> str | None:
     return next((name for name, start in _OPENINGS.items() if start.search(text[:4096])), None)
 
 
-def formats_of_table(table: Table) -> tuple[str, ...]:
+def formats_of_table(table: TextTable) -> tuple[str, ...]:
     """The readings that fit a table: edges, matrix or both."""
     if named_header(table):
         return ("edges",)
@@ -61,12 +61,12 @@ def formats_of_table(table: Table) -> tuple[str, ...]:
     return ("edges", "matrix")
 
 
-def _is_filled(layout: Layout) -> bool:
+def _is_filled(layout: MatrixLayout) -> bool:
     size = len(layout.rows)
     return all(len(cells) == size and all(map(is_entry, cells)) for cells in layout.entries())
 
 
-def _has_edge_ids(layout: Layout) -> bool:
+def _has_edge_ids(layout: MatrixLayout) -> bool:
     """Whether the first two columns can be agents: no fractions, and not just 0 and 1 thrice."""
     cells = {cell for row in layout.rows for cell in row.cells[:2]}
     values = {parse_number(cell) for cell in cells}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from coordinator.errors import ScenarioError, about
 from coordinator.files.network import Edge, Network
 from coordinator.files.numbers import is_number, parse_number
-from coordinator.files.table import PREAMBLE_ROWS, Row, Table, split_cells
+from coordinator.files.table import PREAMBLE_ROWS, Row, TextTable, split_cells
 from coordinator.graph import AgentId, agent_id
 
 _NOUN = "(node|agent|vertex|id|name)"
@@ -34,7 +34,7 @@ class Header(NamedTuple):
     start: int = 0
 
 
-def read_edges(table: Table, weighted: bool = True) -> Network:
+def read_edges(table: TextTable, weighted: bool = True) -> Network:
     """The edges of a table. They are directed, unless a comment or a type column denies it."""
     header = named_header(table) or _guessed_header(table)
     rows = [row for row in table.rows[header.start :] if row.cells != header.titles]
@@ -54,7 +54,7 @@ def read_edges(table: Table, weighted: bool = True) -> Network:
     return network
 
 
-def named_header(table: Table) -> Header | None:
+def named_header(table: TextTable) -> Header | None:
     """A row, or else a comment, whose titles name the sender's and receiver's columns."""
     for index, row in enumerate(table.rows[:PREAMBLE_ROWS]):
         header = _recognise(row.cells, start=index + 1)
@@ -74,7 +74,7 @@ def _recognise(titles: list[str], start: int) -> Header | None:
     return Header(titles, sources[0], targets[0], start) if sources and targets else None
 
 
-def _names_agents(table: Table, header: Header) -> bool:
+def _names_agents(table: TextTable, header: Header) -> bool:
     """Whether would-be titles, such as u and v or node1 and node2, are agents after all."""
     ends = {header.titles[header.source], header.titles[header.target]}
     others = [row.cells for row in table.rows if row.cells != header.titles]
@@ -92,7 +92,7 @@ def _has_weight(titles: list[str]) -> bool:
     return "weight" in map(str.casefold, titles)
 
 
-def _guessed_header(table: Table) -> Header:
+def _guessed_header(table: TextTable) -> Header:
     """Rows of words are titles where the columns below them hold numbers."""
     rows = table.rows
     for columns in (slice(0, 2), slice(2, 3)):
@@ -166,7 +166,7 @@ def _attributes(row: Row, header: Header) -> dict[str, str]:
     return dict(_ITEM.findall(third)) if third.startswith("{") else {"weight": third}
 
 
-def _notes(table: Table, header: Header, rows: list[Row]) -> list[str]:
+def _notes(table: TextTable, header: Header, rows: list[Row]) -> list[str]:
     """Says how a first row was taken when it could be either titles or an edge."""
     if not rows or _recognise(header.titles, 0):
         return []

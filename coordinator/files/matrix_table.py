@@ -8,12 +8,12 @@ from coordinator.errors import ScenarioError
 from coordinator.files.matrices import check_shape, matrix_network
 from coordinator.files.network import Network
 from coordinator.files.numbers import is_number, parse_number
-from coordinator.files.table import PREAMBLE_ROWS, Row, Table
+from coordinator.files.table import PREAMBLE_ROWS, Row, TextTable
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
-class Layout(NamedTuple):
+class MatrixLayout(NamedTuple):
     """The rows of entries, the column labels if any, and whether each row starts with a label."""
 
     rows: list[Row]
@@ -24,7 +24,7 @@ class Layout(NamedTuple):
         return [row.cells[self.labelled :] for row in self.rows]
 
 
-def read_matrix(table: Table) -> Network:
+def read_matrix(table: TextTable) -> Network:
     layout = find_layout(table)
     if layout is None:
         rows = _without_titles(table)
@@ -40,20 +40,20 @@ def read_matrix(table: Table) -> Network:
     return matrix_network(matrix if order is None else matrix[order], labels)
 
 
-def find_layout(table: Table) -> Layout | None:
+def find_layout(table: TextTable) -> MatrixLayout | None:
     """The way in which the table is square, if any."""
     rows, width = _without_titles(table), table.width
     top, body = rows[0].cells, rows[1:]
     if len(rows) == width:
         if len(top) == width - 1 and _are_labels(top) and _are_labels(_first_cells(body)):
-            return Layout(body, top, True)
+            return MatrixLayout(body, top, True)
         if body and not is_entry(top[0]):
-            return Layout(body, top[1:], True)
-        return Layout(rows, None, False)
+            return MatrixLayout(body, top[1:], True)
+        return MatrixLayout(rows, None, False)
     if len(body) == width == len(top) and _are_labels(top):
-        return Layout(body, top, False)
+        return MatrixLayout(body, top, False)
     if len(rows) == width - 1 and _are_labels(_first_cells(rows)):
-        return Layout(rows, None, True)
+        return MatrixLayout(rows, None, True)
     return None
 
 
@@ -61,7 +61,7 @@ def is_entry(cell: str) -> bool:
     return is_number(cell) or cell.lower() in _TRUTH
 
 
-def _without_titles(table: Table) -> list[Row]:
+def _without_titles(table: TextTable) -> list[Row]:
     """Drops leading rows of words, but for one that can label the columns."""
     rows = table.rows
     head = enumerate(rows[:PREAMBLE_ROWS])
@@ -76,7 +76,7 @@ def _is_mostly_entries(row: Row, width: int) -> bool:
     return 2 * sum(map(is_entry, row.cells)) >= max(width, len(row.cells))
 
 
-def _is_plain_matrix(table: Table, start: int) -> bool:
+def _is_plain_matrix(table: TextTable, start: int) -> bool:
     """Whether the rows from `start` are entries alone, under one label for each column."""
     return is_entry(table.rows[start].cells[0]) and len(table.rows[start - 1].cells) == table.width
 
@@ -97,7 +97,7 @@ def _counts(labels: list[str]) -> bool:
     return any(labels == [str(i + first) for i in range(len(labels))] for first in (0, 1))
 
 
-def _entries(table: Table, row: Row, first: int, size: int) -> np.ndarray:
+def _entries(table: TextTable, row: Row, first: int, size: int) -> np.ndarray:
     if len(row.cells) != first + size:
         raise ScenarioError(
             f"line {row.line}: {len(row.cells) - first} entries in a matrix of {size} rows; "
@@ -112,7 +112,7 @@ def _entries(table: Table, row: Row, first: int, size: int) -> np.ndarray:
     return np.fromiter(map(values.__getitem__, cells), dtype=float, count=size)
 
 
-def _labels(layout: Layout) -> tuple[list[str] | None, list[int] | None]:
+def _labels(layout: MatrixLayout) -> tuple[list[str] | None, list[int] | None]:
     """The agents' names, and the order that brings the rows in line with the columns."""
     columns = layout.columns
     rows = _first_cells(layout.rows) if layout.labelled else None
@@ -132,5 +132,5 @@ def _labels(layout: Layout) -> tuple[list[str] | None, list[int] | None]:
     )
 
 
-def has_zero_diagonal(layout: Layout) -> bool:
+def has_zero_diagonal(layout: MatrixLayout) -> bool:
     return all(parse_number(cells[i]) == 0 for i, cells in enumerate(layout.entries()))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from coordinator import limits
 from coordinator.errors import ScenarioError, about
 from coordinator.files.numbers import is_number
-from coordinator.files.table import PREAMBLE_ROWS, Row, Table, parse_table
+from coordinator.files.table import PREAMBLE_ROWS, Row, TextTable, parse_table
 from coordinator.files.text import read_text
 
 Array = NDArray[np.float64]
@@ -35,7 +35,7 @@ def read_series(path: Path, *, encoding: str | None = None) -> tuple[Array, Arra
     return data[:, 0].copy(), data[:, 1:].copy()
 
 
-def _split_header(table: Table) -> tuple[Row | None, list[Row]]:
+def _split_header(table: TextTable) -> tuple[Row | None, list[Row]]:
     """The column titles, if any, and the samples. Titles and a row of units may precede them."""
     head = table.rows[:PREAMBLE_ROWS]
     start = next((i for i, row in enumerate(head) if is_number(row.cells[0])), None)
@@ -64,7 +64,7 @@ def _is_mistyped_sample(row: Row, width: int) -> bool:
     return len(row.cells) == width > 1 and all(map(is_number, values)) and not numbered_titles
 
 
-def _columns(table: Table, header: Row | None, rows: list[Row]) -> range:
+def _columns(table: TextTable, header: Row | None, rows: list[Row]) -> range:
     """The columns to read: all but the row numbers that pandas and R put before the time."""
     width = len((header or rows[0]).cells)
     first = _time_column(header) if header else 0

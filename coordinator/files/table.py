@@ -36,7 +36,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The rows that hold something, and the comments above the first of them."""
 
     rows: list[Row]
@@ -61,7 +61,7 @@ class Table:
             raise ScenarioError(f"line {row.line}, column {column + 1}: {error}") from None
 
 
-def parse_table(text: str) -> Table:
+def parse_table(text: str) -> TextTable:
     """Finds the delimiter, and drops comments, empty rows, one-cell titles and empty margins."""
     lines = split_lines(text)
     first = next((i for i, line in enumerate(lines) if _content(line)), len(lines))
@@ -74,7 +74,7 @@ def parse_table(text: str) -> Table:
     if not rows:
         raise ScenarioError("the file holds no data; check that it is the right one")
     comments = [line.strip('#%/" \t') for line in lines[: rows[0].line] if _COMMENT.match(line)]
-    return Table(_without_margin(rows), list(filter(None, comments)), delimiter)
+    return TextTable(_without_margin(rows), list(filter(None, comments)), delimiter)
 
 
 def split_lines(text: str) -> list[str]:

@@ -4,8 +4,8 @@ from agents.defences import defence_class
 from agents.plugins import Allowed
 from agents.randomness import Seeds, batch_of
 from coordinator.inline import Simulation
+from coordinator.measures.metrics import Metrics
 from coordinator.scenario.scenario import Scenario
-from coordinator.telemetry.metrics import Metrics
 
 
 def twin_of(

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from agents.plugins import Allowed
-from coordinator.measuring import twin_of
-from coordinator.observer import Observer
+from coordinator.measures.metrics import Metrics
+from coordinator.measures.seeds import twin_of
 from coordinator.scenario.scenario import Scenario
+from coordinator.storage import jsonable
 from coordinator.telemetry.block import Block
-from coordinator.telemetry.folder import jsonable
-from coordinator.telemetry.metrics import Metrics
+from coordinator.telemetry.listener import Listener
 
 
 def summarise(
@@ -20,7 +20,7 @@ def summarise(
     steps: int,
     network: dict[str, Any],
     reference: Allowed | None,
-    observer: Observer,
+    listener: Listener,
 ) -> dict[str, Any]:
     """Measures `steps` recorded steps. With `reference`, it runs the twin that the error needs."""
     graph, ids, settings = scenario.graph, scenario.agents, scenario.settings
@@ -32,7 +32,7 @@ def summarise(
         metrics.push(block, twin.advance(len(block)) if twin else None)
         both_up += (block.up[senders] & block.up[receivers]).sum(axis=1)
         ages += np.nansum(block.link("age"), axis=1), (block.link("age") >= 0).sum(axis=1)
-        observer.progress("measuring", block.stop, steps)
+        listener.progress("measuring", block.stop, steps)
     links: list[dict[str, Any]] = [
         {"sender": ids[s], "receiver": ids[r]} for s, r, _ in graph.links
     ]

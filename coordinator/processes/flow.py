@@ -8,8 +8,8 @@ step. No agent has passed the horizon, which makes it the step for a live inject
 from agents.config import NEVER
 from coordinator.errors import RunError
 from coordinator.pace import Pace
-from coordinator.processes.crew import Crew
 from coordinator.processes.member import Member, State
+from coordinator.processes.pool import AgentPool
 from coordinator.scenario.injections import Injection
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry.block import Block
@@ -39,8 +39,8 @@ def common_setup(scenario: Scenario) -> Message:
 class Flow:
     """Call `advance` whenever something has arrived, and at least ten times a second."""
 
-    def __init__(self, journal: Journal, crew: Crew) -> None:
-        self._journal, self._crew = journal, crew
+    def __init__(self, journal: Journal, pool: AgentPool) -> None:
+        self._journal, self._pool = journal, pool
         scenario = journal.scenario
         self._runtime, self._steps = scenario.settings.runtime, scenario.steps
         self._block: int = common_setup(scenario)["block"]
@@ -50,11 +50,11 @@ class Flow:
         self._granted_at = -_CLOCK_EVERY - _LEAD
         self._told: dict[Member, int] = {}
         self._stalled, self._total = 0.0, 0
-        crew.going = True
+        pool.going = True
 
     def advance(self) -> None:
         """Does whatever the agents' progress and the clock now call for."""
-        members = self._crew.members
+        members = self._pool.members
         earliest = self._pace.due(_LEAD) if self._runtime.realtime else self._horizon
         for injection in self._journal.take_requests(earliest):
             for agent, spec in injection.specs:
@@ -71,7 +71,7 @@ class Flow:
 
     def watch(self, elapsed: float) -> None:
         """Fails a run in which every agent answers, but steps that are due are not taken."""
-        members, runtime = self._crew.members, self._runtime
+        members, runtime = self._pool.members, self._runtime
         last = min(members, key=self._reach)
         if runtime.realtime:
             total, due = self._reach(last), self._pace.due()
@@ -88,10 +88,10 @@ class Flow:
     def salvage(self, failed: bool) -> None:
         """At an early end in real time, keeps what others have done since one fell silent."""
         if self._runtime.realtime:
-            furthest = max(member.progress for member in self._crew.members)
+            furthest = max(member.progress for member in self._pool.members)
             heard = [
                 self._reach(member)
-                for member in self._crew.members
+                for member in self._pool.members
                 if member.peer.silence < _QUIET and not member.site.unreachable
             ]
             self.assemble(furthest if failed else min([furthest, *heard]))
@@ -101,7 +101,7 @@ class Flow:
         journal, graph = self._journal, self._journal.scenario.graph
         while not journal.diverged and (count := min(stop - journal.step, 4 * self._block)) > 0:
             block = Block.empty(journal.step, count, journal.scenario.population.columns, graph)
-            for member in self._crew.members:
+            for member in self._pool.members:
                 for chunk in member.chunks:
                     if chunk.start >= block.stop:
                         break
@@ -136,7 +136,7 @@ class Flow:
                 getattr(self._halt_of(member).entry, "kind", "") == "crash"
             )
             if crash:
-                self._crew.kill(member)
+                self._pool.kill(member)
             else:
                 member.signal("SIGSTOP")
             kind = "agent_killed" if crash else "agent_paused"
@@ -149,7 +149,7 @@ class Flow:
             return
         member.progress = step
         if crash:
-            self._crew.launch(member)
+            self._pool.launch(member)
         else:
             member.state, member.peer.silence = State.RUNNING, 0.0
             member.signal("SIGCONT")
@@ -167,8 +167,8 @@ class Flow:
             renew = horizon > self._horizon and not soon
             self._horizon = horizon if renew else self._horizon
         if renew:
-            self._granted_at, self._told, self._crew.horizon = now, {}, self._horizon
-        for member in self._crew.members:
+            self._granted_at, self._told, self._pool.horizon = now, {}, self._horizon
+        for member in self._pool.members:
             if member.state is State.RUNNING and self._told.get(member) != member.life:
                 self._told[member] = member.life
                 member.send(

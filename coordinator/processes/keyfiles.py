@@ -13,7 +13,7 @@ import zmq
 
 from coordinator.errors import ScenarioError
 from coordinator.files.text import read_text
-from coordinator.telemetry.folder import write_whole
+from coordinator.storage import write_whole
 from transport.keys import KeyPair, is_key
 
 DEFAULT_PORT = 7878

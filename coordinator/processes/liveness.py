@@ -1,7 +1,7 @@
 """Noticing that an agent or a host has gone quiet, and saying who is to blame."""
 
-from coordinator.processes.crew import Crew
 from coordinator.processes.member import Member, State
+from coordinator.processes.pool import AgentPool
 from coordinator.processes.sites import UNREACHABLE, Site
 from coordinator.telemetry.journal import Journal
 from transport.control import REDIAL
@@ -14,26 +14,26 @@ _LEAST_START = 20.0
 class Liveness:
     """Call `watch` several times a second."""
 
-    def __init__(self, journal: Journal, crew: Crew) -> None:
-        self._journal, self._crew = journal, crew
+    def __init__(self, journal: Journal, pool: AgentPool) -> None:
+        self._journal, self._pool = journal, pool
         self._runtime = journal.scenario.settings.runtime
-        crowd = 0.05 * len(crew.members) + 0.01 * len(journal.scenario.graph.links)
+        crowd = 0.05 * len(pool.members) + 0.01 * len(journal.scenario.graph.links)
         self._patience = max(self._runtime.timeout, _LEAST_START) + crowd
         self._redial = REDIAL + crowd / 3
 
     def watch(self, elapsed: float) -> None:
         """Checks, some seconds on, who has been silent for too long."""
-        for site in self._crew.sites:
+        for site in self._pool.sites:
             if not site.lost:
                 self._watch_site(site)
         timeout = self._runtime.timeout
-        for member in self._crew.members:
+        for member in self._pool.members:
             if member.site.unreachable:  # its agents are not to blame, and must redial afterwards
                 member.peer.silence = -2 * REDIAL
             elif member.state in _STARTING:
                 self._watch_start(member, elapsed)
             elif member.state in _WATCHED and member.peer.silence - member.site.silence > timeout:
-                self._crew.lose(
+                self._pool.lose(
                     member,
                     f"is frozen: it has not answered for {timeout:g} s "
                     "(raise runtime.timeout if one step can take that long)",
@@ -41,7 +41,7 @@ class Liveness:
 
     def _watch_site(self, site: Site) -> None:
         if site.silence > self._runtime.host_timeout:
-            self._crew.lose_site(site, f"has been silent for {self._runtime.host_timeout:g} s")
+            self._pool.lose_site(site, f"has been silent for {self._runtime.host_timeout:g} s")
         elif site.unreachable != (site.silence > UNREACHABLE):
             site.unreachable = not site.unreachable
             kind = "host_unreachable" if site.unreachable else "host_reachable"
@@ -51,21 +51,21 @@ class Liveness:
         before, member.waited = member.waited, member.waited + elapsed
         again = before // self._redial < member.waited // self._redial
         if member.waited > self._patience:
-            self._crew.lose(*self._why_not_started(member))
+            self._pool.lose(*self._why_not_started(member))
         elif member.state is State.SUBSCRIBING and again:
             # A subscriber cannot tell that its connection died in the handshake.
-            for listener in self._listeners(member):
-                listener.send("peer", **member.address)
+            for receiver in self._receivers(member):
+                receiver.send("peer", **member.address)
 
-    def _listeners(self, member: Member) -> list[Member]:
+    def _receivers(self, member: Member) -> list[Member]:
         receivers = self._journal.scenario.graph.receivers[member.index]
-        return [self._crew.members[i] for i in receivers]
+        return [self._pool.members[i] for i in receivers]
 
     def _why_not_started(self, member: Member) -> tuple[Member, str]:
         late = f"did not start within {self._patience:.0f} s"
         if member.state is State.STARTING or member.peer.silence > UNREACHABLE or member.life:
             return member, late
-        if frozen := [each for each in self._listeners(member) if each.peer.silence > UNREACHABLE]:
+        if frozen := [each for each in self._receivers(member) if each.peer.silence > UNREACHABLE]:
             return frozen[0], late
         return member, (
             f"listens on {member.address['endpoint']}, but not all its out-neighbours got through "

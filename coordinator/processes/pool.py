@@ -14,7 +14,7 @@ from transport.control import ControlServer
 from transport.session import Message, Oversized
 
 
-class Crew:
+class AgentPool:
     """`common` is the part of the setup that all agents share.
 
     `going` is set after the go, and `horizon` is the first step that no agent may take yet.
@@ -99,7 +99,7 @@ class Crew:
         if all(each.state is State.DEAD for each in self.members):
             raise RunError(f"no agent is left: {member} {cause}")
         self._journal.network.setdefault("died", []).append({"agent": member.agent, "cause": cause})
-        self._journal.observer.notice(f"{member} {cause}; the others carry on")
+        self._journal.listener.notice(f"{member} {cause}; the others carry on")
         for receiver in self._graph.receivers[member.index]:
             self.members[receiver].send("inject", spec=_silence(member))
 

@@ -25,7 +25,7 @@ UNREACHABLE = 2.0
 
 
 @dataclass(frozen=True)
-class Listen:
+class ListenOptions:
     """Where the coordinator listens, and for how many hosts it waits, for at most `wait` s."""
 
     address: str
@@ -43,7 +43,7 @@ class Listen:
         key: Path | None,
         insecure: bool,
         wait: float,
-    ) -> "Listen":
+    ) -> "ListenOptions":
         """Checks the options against each other and the scenario."""
         address, port = split_address(text, DEFAULT_PORT)
         named = len(scenario.settings.runtime.placement)
@@ -72,10 +72,10 @@ class Site:
 
 
 @dataclass
-class Lobby:
+class HostRegistry:
     """Admits hosts until there are enough."""
 
-    listen: Listen
+    listen: ListenOptions
     journal: Journal
     sites: list[Site] = field(default_factory=list)
     closed: bool = False
@@ -95,14 +95,14 @@ class Lobby:
         if reason := self._objection(name, peer, join):
             peer.session.send({"type": "bye", "error": f"the coordinator refused: {reason}"})
             self.journal.log("host_refused", host=wanted, reason=reason)
-            self.journal.observer.notice(f"refused host {wanted}: {reason}")
+            self.journal.listener.notice(f"refused host {wanted}: {reason}")
             return False
         self.sites.append(Site(name, peer.session.send, peer, join["address"]))
         patience = self.journal.scenario.settings.runtime.host_timeout
         peer.session.send({"type": "welcome", "name": name, "patience": patience})
         self.journal.log("host_joined", host=name, address=join["address"], versions=theirs)
         if differing := [key for key in ("numpy", "platform") if theirs.get(key) != ours[key]]:
-            self.journal.observer.notice(
+            self.journal.listener.notice(
                 f"host {name} has another {' and '.join(differing)} than the coordinator, "
                 "so results may differ from a single-machine run in the last bits"
             )

@@ -12,12 +12,12 @@ import zmq.asyncio
 from agents.plugins import Allowed
 from coordinator.errors import RunError
 from coordinator.processes.checks import check_join
-from coordinator.processes.crew import Crew
 from coordinator.processes.flow import Flow, common_setup
 from coordinator.processes.launching import LocalLauncher
 from coordinator.processes.liveness import Liveness
 from coordinator.processes.member import State
-from coordinator.processes.sites import UNREACHABLE, Listen, Lobby, Site, place
+from coordinator.processes.pool import AgentPool
+from coordinator.processes.sites import UNREACHABLE, HostRegistry, ListenOptions, Site, place
 from coordinator.telemetry.journal import Journal
 from coordinator.telemetry.network import network_figures
 from transport.codec import Malformed
@@ -33,11 +33,13 @@ _GATHER, _GATHER_RUNNING = 0.004, 0.04  # pauses that let messages gather, to be
 class Supervisor:
     """Gathers sites, starts the agents, waits for their subscriptions, and sees the run through."""
 
-    def __init__(self, journal: Journal, server: ControlServer, listen: Listen | None) -> None:
+    def __init__(
+        self, journal: Journal, server: ControlServer, listen: ListenOptions | None
+    ) -> None:
         self._journal, self._server = journal, server
-        self._lobby = listen and Lobby(listen, journal)
+        self._registry = listen and HostRegistry(listen, journal)
         self._local: tuple[Site, LocalLauncher] | None = None
-        self._crew: Crew | None = None
+        self._pool: AgentPool | None = None
         self._watchers: list[Liveness | Flow] = []
         self._ticked = time.monotonic()
         self._poller = zmq.asyncio.Poller()
@@ -49,8 +51,8 @@ class Supervisor:
         with ExitStack() as stack:
             error: str | None = "the run was interrupted"
             try:
-                if self._lobby:
-                    sites = await self._gather_hosts(self._lobby)
+                if self._registry:
+                    sites = await self._gather_hosts(self._registry)
                 else:
                     control = f"tcp://{LOOPBACK}:{self._server.port}"
                     launcher = stack.enter_context(LocalLauncher(control, LOOPBACK, allowed))
@@ -66,48 +68,48 @@ class Supervisor:
                 self._record_network()
                 await self._dismiss_hosts(error)
 
-    async def _gather_hosts(self, lobby: Lobby) -> list[Site]:
-        journal, server, listen = self._journal, self._server, lobby.listen
+    async def _gather_hosts(self, registry: HostRegistry) -> list[Site]:
+        journal, server, listen = self._journal, self._server, registry.listen
         server.open_to_strangers = True
         journal.log("listening", address=listen.address, port=server.port, secure=bool(server.gate))
         where = platform.node() if listen.address == "0.0.0.0" else listen.address
-        journal.observer.notice(f"waiting for hosts: trustsync host {where}:{server.port}")
+        journal.listener.notice(f"waiting for hosts: trustsync host {where}:{server.port}")
         deadline, warned = time.monotonic() + listen.wait, False
-        while (missing := lobby.missing()) and not journal.interrupted:
-            joined = ", ".join(site.name for site in lobby.sites) or "none"
+        while (missing := registry.missing()) and not journal.interrupted:
+            joined = ", ".join(site.name for site in registry.sites) or "none"
             status = f"waiting for {missing} (joined: {joined})"
             if time.monotonic() > deadline:
                 raise RunError(f"after {listen.wait:g} s, still {status}")
             if server.handshakes.failed and not warned:
                 warned = True
-                journal.observer.notice("a handshake failed: if that was a host, check its key")
-            journal.observer.progress(status, len(lobby.sites), listen.hosts)
+                journal.listener.notice("a handshake failed: if that was a host, check its key")
+            journal.listener.progress(status, len(registry.sites), listen.hosts)
             await self._pass()
-            self._free_places(lobby)
-        lobby.closed = True
-        return [] if journal.interrupted else place(journal.scenario, lobby.sites)
+            self._free_places(registry)
+        registry.closed = True
+        return [] if journal.interrupted else place(journal.scenario, registry.sites)
 
-    def _free_places(self, lobby: Lobby) -> None:
+    def _free_places(self, registry: HostRegistry) -> None:
         """A host that goes before the start is waited for again."""
-        for site in list(lobby.sites):
+        for site in list(registry.sites):
             if site.peer and (site.lost or site.silence > 3 * UNREACHABLE):
                 site.send({"type": "bye", "error": "the coordinator lost sight of this host"})
-                lobby.sites.remove(site)
+                registry.sites.remove(site)
                 self._server.strangers.add(site.peer)
                 self._journal.log("host_lost", host=site.name, cause="went before the start")
 
     async def _run_agents(self, sites: list[Site]) -> None:
         journal = self._journal
-        crew = self._crew = Crew(journal, self._server, sites, common_setup(journal.scenario))
-        self._watchers.append(Liveness(journal, crew))
-        crew.launch_all()
-        while (ready := sum(m.state is State.RUNNING for m in crew.members)) < len(sites):
-            journal.observer.progress("starting agents", ready, len(sites))
+        pool = self._pool = AgentPool(journal, self._server, sites, common_setup(journal.scenario))
+        self._watchers.append(Liveness(journal, pool))
+        pool.launch_all()
+        while (ready := sum(m.state is State.RUNNING for m in pool.members)) < len(sites):
+            journal.listener.progress("starting agents", ready, len(sites))
             await self._pass()
             if journal.interrupted:
                 return
         journal.log("agents_ready")
-        self._watchers.append(flow := Flow(journal, crew))
+        self._watchers.append(flow := Flow(journal, pool))
         try:
             while not journal.over:
                 flow.advance()
@@ -117,20 +119,20 @@ class Supervisor:
             raise
         flow.salvage(failed=False)
         if journal.step >= journal.scenario.steps:  # the last counts follow the last steps
-            await self._until(lambda: all(m.state is not State.RUNNING for m in crew.members))
+            await self._until(lambda: all(m.state is not State.RUNNING for m in pool.members))
 
     async def _pass(self) -> None:
         """Waits for a moment or a message, and deals with all that has come."""
-        await asyncio.sleep(_GATHER_RUNNING if self._crew and self._crew.going else _GATHER)
+        await asyncio.sleep(_GATHER_RUNNING if self._pool and self._pool.going else _GATHER)
         await self._poller.poll(_TICK * 1000)
         for peer, message in self._server.receive():
             try:
                 self._dispatch(peer, message)
             except Malformed:
                 self._server.dropped += 1
-        if self._local and self._crew:
+        if self._local and self._pool:
             for event in self._local[1].events():
-                self._crew.hear_site(self._local[0], event)
+                self._pool.hear_site(self._local[0], event)
         now = time.monotonic()
         if now - self._ticked >= _TICK:
             elapsed, self._ticked = min(now - self._ticked, _LONGEST_TICK), now
@@ -139,18 +141,18 @@ class Supervisor:
                 watcher.watch(elapsed)
 
     def _dispatch(self, peer: Peer, message: Message) -> None:
-        if self._crew and (member := self._crew.by_token.get(peer.session.token)):
-            self._crew.hear(member, message)
-        elif self._lobby and peer.session.token.startswith(HOST):
-            site = next((site for site in self._lobby.sites if site.peer is peer), None)
+        if self._pool and (member := self._pool.by_token.get(peer.session.token)):
+            self._pool.hear(member, message)
+        elif self._registry and peer.session.token.startswith(HOST):
+            site = next((site for site in self._registry.sites if site.peer is peer), None)
             if site is None:
                 if peer.session.received > 1:  # a stranger has one try, which is its join
                     raise Malformed("not of a host of this run")
                 check_join(message)
-                if self._lobby.admit(peer, message):
+                if self._registry.admit(peer, message):
                     self._server.strangers.discard(peer)
-            elif self._crew:
-                self._crew.hear_site(site, message)
+            elif self._pool:
+                self._pool.hear_site(site, message)
             elif message["type"] == "left":
                 site.lost = True
 
@@ -162,7 +164,7 @@ class Supervisor:
 
     def _record_network(self) -> None:
         journal, server = self._journal, self._server
-        members = self._crew.members if self._crew else []
+        members = self._pool.members if self._pool else []
         lives = [(m.index, counts) for m in members for counts in m.counts.values()]
         journal.network |= {
             "control_frames_dropped": server.dropped,
@@ -174,11 +176,11 @@ class Supervisor:
             journal.network |= network_figures(journal.scenario.graph, lives)
 
     async def _dismiss_hosts(self, error: str | None) -> None:
-        if not self._lobby:
+        if not self._registry:
             return
-        self._crew, self._watchers = None, []
-        self._lobby.closed = True
-        for site in self._lobby.sites:
+        self._pool, self._watchers = None, []
+        self._registry.closed = True
+        for site in self._registry.sites:
             site.send({"type": "bye", "error": error})
-        present = [site.peer for site in self._lobby.sites if site.peer and not site.lost]
+        present = [site.peer for site in self._registry.sites if site.peer and not site.lost]
         await self._until(lambda: all(peer.session.flushed for peer in present))

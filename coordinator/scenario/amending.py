@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, suggestion
 from coordinator.scenario.code import code_of
 from coordinator.scenario.injections import Injection
 from coordinator.scenario.scenario import Scenario
-from coordinator.scenario.values import suggestion
 
 
 def amend(scenario: Scenario, request: Any, step: int) -> tuple[Scenario, Injection]:

@@ -7,11 +7,11 @@ from typing import Any
 
 from agents.config import NEVER, Spec
 from coordinator.errors import ScenarioError
-from coordinator.scenario import schedule
-from coordinator.scenario.agents import Population
+from coordinator.scenario.population import Population
 from coordinator.scenario.resources import Resources
-from coordinator.scenario.schema import Settings
 from coordinator.scenario.signals import delay_steps, signal_spec
+from coordinator.schema import schedule
+from coordinator.schema.settings import Settings
 
 _POINTS = {"actuator": "input", "sensor": "state", "exosystem": "input"}
 _ECHO_STEPS = 2
@@ -22,7 +22,7 @@ class Injection:
     """One attack or fault: the `specs` for each agent, and the `agents` and `links` it hits."""
 
     name: str
-    entry: schedule.Timed
+    entry: schedule.TimedTable
     start: int
     stop: int
     specs: list[tuple[int, Spec]] = field(default_factory=list)
@@ -68,7 +68,7 @@ class Injections:
         """The first step at or after a time."""
         return math.ceil(min(time / self._dt - 1e-6, NEVER))
 
-    def _timing(self, entry: schedule.Timed) -> dict[str, int]:
+    def _timing(self, entry: schedule.TimedTable) -> dict[str, int]:
         start = self.step(entry.start)
         timing = {"start": start, "stop": NEVER if entry.stop is None else self.step(entry.stop)}
         if entry.period is not None:
@@ -76,14 +76,14 @@ class Injections:
             timing |= {"period": period, "on": max(1, round(period * entry.duty))}
         return timing
 
-    def _driven(self, name: str, entry: schedule.Timed, target: list[Any]) -> Spec:
+    def _driven(self, name: str, entry: schedule.TimedTable, target: list[Any]) -> Spec:
         """The part of a spec that all share. Its identity does not depend on other entries."""
         timing = self._timing(entry)
         identity = (name.partition(".")[0], *target, timing["start"])
         self._seen[identity] += 1
         return {"name": name, "timing": timing, "identity": [*identity, self._seen[identity]]}
 
-    def _begin(self, entry: schedule.Timed, spec: Spec) -> Injection:
+    def _begin(self, entry: schedule.TimedTable, spec: Spec) -> Injection:
         return Injection(spec["name"], entry, spec["timing"]["start"], spec["timing"]["stop"])
 
     def _link(self, key: str, pair: list[Any]) -> int:
@@ -92,7 +92,7 @@ class Injections:
             raise ScenarioError(f"{key}: the graph has no link from {pair[0]} to {pair[1]}")
         return self._graph.link_index[sender, receiver]
 
-    def _attack(self, name: str, attack: schedule.Attack) -> Injection:
+    def _attack(self, name: str, attack: schedule.AttackTable) -> Injection:
         graph, population = self._graph, self._population
         spec = self._driven(name, attack, [attack.on, *(attack.link or attack.compromised)])
         spec |= {"on": attack.on, "lie": attack.lie or attack.on == "broadcast"}
@@ -136,9 +136,9 @@ class Injections:
     def _fault(self, name: str, fault: Any) -> Injection:
         spec = self._driven(name, fault, [fault.kind])
         found, graph = self._begin(fault, spec), self._graph
-        if isinstance(fault, schedule.Halt):
+        if isinstance(fault, schedule.HaltTable):
             return self._halt(found, fault)
-        if isinstance(fault, schedule.Partition):
+        if isinstance(fault, schedule.PartitionTable):
             found.links = self._crossing(f"{name}.groups", fault)
         else:
             pairs = [*([fault.link] if fault.link else []), *(fault.links or [])]
@@ -156,7 +156,7 @@ class Injections:
         found.specs = [(receiver, spec | {"senders": ids}) for receiver, ids in senders.items()]
         return found
 
-    def _crossing(self, key: str, partition: schedule.Partition) -> list[int]:
+    def _crossing(self, key: str, partition: schedule.PartitionTable) -> list[int]:
         """The links between groups; one way, only those from an earlier group to a later one."""
         group: dict[int, int] = {}
         for number, agents in enumerate(partition.groups):
@@ -167,7 +167,7 @@ class Injections:
         ends = ((group.get(s, rest), group.get(r, rest)) for s, r, _ in self._graph.links)
         return [e for e, (s, r) in enumerate(ends) if s < r or (s > r and not partition.one_way)]
 
-    def _halt(self, found: Injection, fault: schedule.Halt) -> Injection:
+    def _halt(self, found: Injection, fault: schedule.HaltTable) -> Injection:
         """Its out-neighbours' processes learn of it too, so that lockstep does not wait."""
         agent = self._population.find(f"{found.name}.agent", fault.agent)
         found.agents, found.stop = [agent], max(found.stop, found.start + 1)

@@ -12,7 +12,7 @@ import numpy as np
 from coordinator.errors import ScenarioError
 from coordinator.files.graphs import from_networkx
 from coordinator.graph import Graph
-from coordinator.scenario.schema import GRAPH_SOURCES
+from coordinator.schema.settings import GRAPH_SOURCES
 
 _LISTS = ("attack", "command", "fault", "plant")
 

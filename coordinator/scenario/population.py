@@ -12,11 +12,10 @@ from coordinator.design.brief import Brief
 from coordinator.design.linear import discretise, root
 from coordinator.design.loop import Loop
 from coordinator.design.regulator import Regulator, design_regulator
-from coordinator.errors import ScenarioError, about
+from coordinator.errors import ScenarioError, about, suggestion
 from coordinator.graph import Graph, agent_id
-from coordinator.scenario import shapes
-from coordinator.scenario.schema import Dynamics, Settings
-from coordinator.scenario.values import suggestion
+from coordinator.schema import shapes
+from coordinator.schema.settings import DynamicsTable, Settings
 from detection.arrays import Array
 
 _STALE_STEPS = 20
@@ -193,7 +192,7 @@ class Population:
         return self.settings.noise.process * math.sqrt(self.loop.dt)
 
     def _true_step(
-        self, i: int, model: Dynamics | None, Ad: Array, Bd: Array
+        self, i: int, model: DynamicsTable | None, Ad: Array, Bd: Array
     ) -> tuple[Array, Array]:
         """The mismatch belongs to the agent, as a build tolerance does: no seed changes it."""
         if model is None or not model.mismatch:

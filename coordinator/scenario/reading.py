@@ -9,8 +9,8 @@ from pydantic import ValidationError
 from coordinator import limits
 from coordinator.errors import ScenarioError
 from coordinator.files.text import read_text
-from coordinator.scenario.schedule import TAG
-from coordinator.scenario.schema import Settings
+from coordinator.schema.schedule import TAG
+from coordinator.schema.settings import Settings
 
 _MOST_ERRORS = 5
 

@@ -12,8 +12,8 @@ from coordinator.errors import ScenarioError
 from coordinator.files.graphs import read_graph
 from coordinator.files.series import read_series
 from coordinator.graph import Graph
-from coordinator.scenario.schedule import PLUGIN, Csv
-from coordinator.scenario.schema import FILE_KEYS, GENERATOR_KEYS, GraphTable
+from coordinator.schema.schedule import PLUGIN, CsvTable
+from coordinator.schema.settings import FILE_KEYS, GENERATOR_KEYS, GraphTable
 from detection.arrays import Array
 
 
@@ -54,7 +54,7 @@ class Resources:
             edges += [(r, s, weight) for s, r, weight in edges]
         return Graph.build(edges, table.agents or ())
 
-    def table(self, signal: Csv) -> tuple[Array, Array]:
+    def table(self, signal: CsvTable) -> tuple[Array, Array]:
         """A signal file's times (T) and values (T, k)."""
         if signal.file not in self.series:
             path = self.locate(signal.file)

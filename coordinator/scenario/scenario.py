@@ -12,9 +12,9 @@ from coordinator.design.defences import design_defence
 from coordinator.design.loop import design_loop
 from coordinator.errors import ScenarioError, about
 from coordinator.graph import AgentId
-from coordinator.scenario.agents import Population
 from coordinator.scenario.injections import Injections
 from coordinator.scenario.overrides import assign, plain
+from coordinator.scenario.population import Population
 from coordinator.scenario.reading import read_toml, validate
 from coordinator.scenario.resources import Resources
 

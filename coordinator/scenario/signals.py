@@ -8,8 +8,8 @@ from agents.config import Spec
 from coordinator import limits
 from coordinator.design.linear import discretise
 from coordinator.errors import ScenarioError, about
-from coordinator.scenario import schedule, shapes
 from coordinator.scenario.resources import Resources
+from coordinator.schema import schedule, shapes
 
 
 def signal_spec(
@@ -17,10 +17,10 @@ def signal_spec(
 ) -> Spec:
     """The spec of a signal with `size` components that begins at the step `start`."""
     match signal:
-        case schedule.PluginSignal():
+        case schedule.PluginSignalTable():
             with about(key):
                 return resources.plugin(signal.kind, signal.params)
-        case schedule.Csv():
+        case schedule.CsvTable():
             with about(key):
                 times, values = resources.table(signal)
             if (columns := values.shape[1]) not in (1, size):
@@ -28,9 +28,9 @@ def signal_spec(
                     f"{key}: {signal.file} has {columns} columns of values, not {size}"
                 )
             return {"kind": "table", "times": times, "values": values * np.ones(size)}
-        case schedule.Generator():
+        case schedule.GeneratorTable():
             return _generator(key, signal, size, dt)
-        case schedule.Replay():
+        case schedule.ReplayTable():
             if (steps := delay_steps(f"{key}.delay", signal.delay, dt)) > start:
                 raise ScenarioError(f"{key}.delay: a replay must record that long before its start")
             return {"kind": "replay", "steps": steps}
@@ -47,7 +47,7 @@ def delay_steps(key: str, seconds: float, dt: float) -> int:
     return max(round(seconds / dt), int(seconds > 0))
 
 
-def _generator(key: str, signal: schedule.Generator, size: int, dt: float) -> Spec:
+def _generator(key: str, signal: schedule.GeneratorTable, size: int, dt: float) -> Spec:
     Psi = shapes.square(f"{key}.Psi", signal.Psi)
     if signal.C is None and len(Psi) != size:
         raise ScenarioError(

@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from coordinator.errors import suggestion
 from coordinator.graph import AgentId
-from coordinator.scenario.values import (
+from coordinator.schema.values import (
     Components,
     Id,
     Matrix,
@@ -17,14 +18,13 @@ from coordinator.scenario.values import (
     Probability,
     Table,
     Vector,
-    suggestion,
 )
 
 PLUGIN = r"^(.+\.py):([A-Za-z_][A-Za-z0-9_]*)$"
 TAG = "<kind> "  # marks the part of an error's location that only says which kind was meant
 
 
-class Sine(Table):
+class SineTable(Table):
     """offset + amplitude · sin(omega · t + phase), with t the run's time."""
 
     kind: Literal["sine"]
@@ -34,14 +34,14 @@ class Sine(Table):
     phase: Components = 0.0
 
 
-class Constant(Table):
+class ConstantTable(Table):
     """A fixed value."""
 
     kind: Literal["constant"]
     value: Components
 
 
-class Ramp(Table):
+class RampTable(Table):
     """offset + slope · (t − start)."""
 
     kind: Literal["ramp"]
@@ -49,7 +49,7 @@ class Ramp(Table):
     offset: Components = 0.0
 
 
-class GaussianNoise(Table):
+class GaussianNoiseTable(Table):
     """A new Gaussian draw at every step."""
 
     kind: Literal["noise"]
@@ -57,7 +57,7 @@ class GaussianNoise(Table):
     mean: Components = 0.0
 
 
-class Generator(Table):
+class GeneratorTable(Table):
     """f = Cz with ż = Ψz and z = initial at the start; C is the identity by default."""
 
     kind: Literal["generator"]
@@ -66,7 +66,7 @@ class Generator(Table):
     C: Matrix | None = None
 
 
-class Csv(Table):
+class CsvTable(Table):
     """Samples from a file: time, and then one column for all components or one for each."""
 
     kind: Literal["csv"]
@@ -74,14 +74,14 @@ class Csv(Table):
     encoding: str | None = None
 
 
-class Replay(Table):
+class ReplayTable(Table):
     """Records for `delay` seconds before the start, and then plays that in a loop."""
 
     kind: Literal["replay"]
     delay: Positive
 
 
-class PluginSignal(Table):
+class PluginSignalTable(Table):
     """The user's own class, as "file.py:Class"."""
 
     kind: str = Field(pattern=PLUGIN)
@@ -109,20 +109,20 @@ def _one_of(*kinds: str, plugins: bool = False) -> BeforeValidator:
 
 
 Signal = Annotated[
-    Annotated[Sine, Tag(TAG + "sine")]
-    | Annotated[Constant, Tag(TAG + "constant")]
-    | Annotated[Ramp, Tag(TAG + "ramp")]
-    | Annotated[GaussianNoise, Tag(TAG + "noise")]
-    | Annotated[Generator, Tag(TAG + "generator")]
-    | Annotated[Csv, Tag(TAG + "csv")]
-    | Annotated[Replay, Tag(TAG + "replay")]
-    | Annotated[PluginSignal, Tag(TAG + "plugin")],
+    Annotated[SineTable, Tag(TAG + "sine")]
+    | Annotated[ConstantTable, Tag(TAG + "constant")]
+    | Annotated[RampTable, Tag(TAG + "ramp")]
+    | Annotated[GaussianNoiseTable, Tag(TAG + "noise")]
+    | Annotated[GeneratorTable, Tag(TAG + "generator")]
+    | Annotated[CsvTable, Tag(TAG + "csv")]
+    | Annotated[ReplayTable, Tag(TAG + "replay")]
+    | Annotated[PluginSignalTable, Tag(TAG + "plugin")],
     Discriminator(_signal_tag),
     _one_of("sine", "constant", "ramp", "noise", "generator", "csv", "replay", plugins=True),
 ]
 
 
-class Timed(Table):
+class TimedTable(Table):
     """Acts from `start` to `stop`; with a `period`, only for the first `duty` of each."""
 
     start: NotNegative = 0.0
@@ -137,7 +137,7 @@ class Timed(Table):
         return self
 
 
-class Command(Timed):
+class CommandTable(TimedTable):
     """A legitimate extra input, known to the agent itself."""
 
     agent: Id
@@ -147,14 +147,14 @@ class Command(Timed):
     def _is_legitimate(self) -> Self:
         if self.signal.kind == "replay":
             raise ValueError("a replay is an attack, not a command")
-        if isinstance(self.signal, Sine | Constant | Ramp | GaussianNoise):
+        if isinstance(self.signal, SineTable | ConstantTable | RampTable | GaussianNoiseTable):
             numbers = (value for key, value in self.signal if key != "kind")
             if not all(np.isfinite(value).all() for value in numbers):
                 raise ValueError("a command's signal must be finite")
         return self
 
 
-class Attack(Timed):
+class AttackTable(TimedTable):
     """An attack on one agent, on several in collusion, or on one link."""
 
     on: Literal["actuator", "sensor", "link", "broadcast", "exosystem"]
@@ -184,14 +184,14 @@ class Attack(Timed):
         return self
 
 
-class LinkFault(Timed):
+class LinkFaultTable(TimedTable):
     """A fault on `link`, on `links`, or on every link if neither is given."""
 
     link: Pair | None = None
     links: list[Pair] | None = Field(None, min_length=1)
 
 
-class Loss(LinkFault):
+class LossTable(LinkFaultTable):
     """Loses that share of messages: independently, or in bursts of `burst` messages on average."""
 
     kind: Literal["loss"]
@@ -205,7 +205,7 @@ class Loss(LinkFault):
         return self
 
 
-class Delay(LinkFault):
+class DelayTable(LinkFaultTable):
     """Delays each message by `delay` seconds, give or take up to `jitter`."""
 
     kind: Literal["delay"]
@@ -213,7 +213,7 @@ class Delay(LinkFault):
     jitter: NotNegative = 0.0
 
 
-class Echo(LinkFault):
+class EchoTable(LinkFaultTable):
     """Sends a late second copy of some messages, or holds some back so that they are overtaken."""
 
     kind: Literal["duplicate", "reorder"]
@@ -221,13 +221,13 @@ class Echo(LinkFault):
     delay: Positive | None = None
 
 
-class Outage(LinkFault):
+class OutageTable(LinkFaultTable):
     """Loses every message. With a `period` it is a jammer that comes and goes."""
 
     kind: Literal["outage", "jamming"]
 
 
-class Partition(Timed):
+class PartitionTable(TimedTable):
     """Cuts the links between groups; the agents not listed are a last group."""
 
     kind: Literal["partition"]
@@ -235,7 +235,7 @@ class Partition(Timed):
     one_way: bool = False
 
 
-class Halt(Timed):
+class HaltTable(TimedTable):
     """Kills or stops an agent's process. At `stop` it is restarted or continued."""
 
     kind: Literal["crash", "pause"]
@@ -251,12 +251,12 @@ class Halt(Timed):
 _FAULT_TAGS = {"reorder": "duplicate", "jamming": "outage", "pause": "crash"}
 
 Fault = Annotated[
-    Annotated[Loss, Tag(TAG + "loss")]
-    | Annotated[Delay, Tag(TAG + "delay")]
-    | Annotated[Echo, Tag(TAG + "duplicate")]
-    | Annotated[Outage, Tag(TAG + "outage")]
-    | Annotated[Partition, Tag(TAG + "partition")]
-    | Annotated[Halt, Tag(TAG + "crash")],
+    Annotated[LossTable, Tag(TAG + "loss")]
+    | Annotated[DelayTable, Tag(TAG + "delay")]
+    | Annotated[EchoTable, Tag(TAG + "duplicate")]
+    | Annotated[OutageTable, Tag(TAG + "outage")]
+    | Annotated[PartitionTable, Tag(TAG + "partition")]
+    | Annotated[HaltTable, Tag(TAG + "crash")],
     Discriminator(lambda value: TAG + _FAULT_TAGS.get(_kind(value), _kind(value))),
     _one_of(
         "loss", "delay", "duplicate", "reorder", "outage", "jamming", "partition", "crash", "pause"

@@ -7,18 +7,9 @@ from pydantic import Field, field_validator, model_validator
 
 from agents.defences import BUILT_IN
 from coordinator import limits
-from coordinator.scenario.schedule import PLUGIN, Attack, Command, Fault
-from coordinator.scenario.values import (
-    Edge,
-    Id,
-    Matrix,
-    NotNegative,
-    Positive,
-    Scale,
-    Table,
-    Vector,
-    suggestion,
-)
+from coordinator.errors import suggestion
+from coordinator.schema.schedule import PLUGIN, AttackTable, CommandTable, Fault
+from coordinator.schema.values import Edge, Id, Matrix, NotNegative, Positive, Scale, Table, Vector
 
 FILE_KEYS = ("format", "directed", "transpose", "weight", "names", "variable", "encoding")
 GENERATOR_KEYS = ("size", "directed", "offsets", "rows", "columns", "probability", "r", "seed")
@@ -27,7 +18,7 @@ GRAPH_SOURCES = {"edges": ("agents", "directed"), "file": FILE_KEYS, "kind": GEN
 Share = Annotated[float, Field(ge=0, lt=1)]
 
 
-class Dynamics(Table):
+class DynamicsTable(Table):
     """ẋ = Ax + Bu. Each true plant's entries are off by up to the share `mismatch`."""
 
     A: Matrix
@@ -35,14 +26,14 @@ class Dynamics(Table):
     mismatch: Share = 0.0
 
 
-class Exosystem(Table):
+class ExosystemTable(Table):
     """ζ̇ = Sζ with output Rζ: what the outputs of heterogeneous agents synchronise to."""
 
     S: Matrix
     R: Matrix
 
 
-class Plant(Dynamics):
+class PlantTable(DynamicsTable):
     """The dynamics of some heterogeneous agents, with output y = Cx."""
 
     agents: list[Id] = Field(min_length=1)
@@ -51,7 +42,7 @@ class Plant(Dynamics):
     R: Scale = 1.0
 
 
-class Control(Table):
+class ControlTable(Table):
     """u = cK Σ a_ij (x_j − x_i). K is given, or comes from the Riccati equation with Q and R."""
 
     c: Positive | None = None
@@ -94,7 +85,7 @@ class GraphTable(Table):
         return self
 
 
-class Initial(Table):
+class InitialTable(Table):
     """Given `states`; for the other agents, uniform within `box` of `centre`."""
 
     box: NotNegative = 1.0
@@ -103,13 +94,13 @@ class Initial(Table):
     exosystem: dict[str, Vector] = {}
 
 
-class Formation(Table):
+class FormationTable(Table):
     """Agents synchronise x_i − h_i, for these offsets h_i."""
 
     offsets: dict[str, Vector] = {}
 
 
-class Noise(Table):
+class NoiseTable(Table):
     """`link`: a deviation or a covariance per sample. `process`: a deviation per √second."""
 
     link: Scale = 0.0
@@ -144,7 +135,7 @@ class DefenceTable(Table):
         return kind
 
 
-class Runtime(Table):
+class RuntimeTable(Table):
     """How the processes run."""
 
     realtime: bool = False
@@ -171,19 +162,19 @@ class Settings(Table):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     duration: Positive = 60.0
     dt: Positive = 0.01
-    dynamics: Dynamics | None = None
-    exosystem: Exosystem | None = None
-    plant: list[Plant] = []
-    control: Control = Control()
+    dynamics: DynamicsTable | None = None
+    exosystem: ExosystemTable | None = None
+    plant: list[PlantTable] = []
+    control: ControlTable = ControlTable()
     graph: GraphTable
-    initial: Initial = Initial()
-    formation: Formation = Formation()
-    noise: Noise = Noise()
+    initial: InitialTable = InitialTable()
+    formation: FormationTable = FormationTable()
+    noise: NoiseTable = NoiseTable()
     defence: DefenceTable = DefenceTable()
-    attack: list[Attack] = []
-    command: list[Command] = []
+    attack: list[AttackTable] = []
+    command: list[CommandTable] = []
     fault: list[Fault] = []
-    runtime: Runtime = Runtime()
+    runtime: RuntimeTable = RuntimeTable()
     metrics: MetricsTable = MetricsTable()
 
     @model_validator(mode="after")

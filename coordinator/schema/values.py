@@ -1,28 +1,18 @@
 """The kinds of value in a scenario, each checked with a message in the user's terms."""
 
-import difflib
 import math
-from collections.abc import Iterable
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
 from coordinator import limits
+from coordinator.errors import suggestion
 from coordinator.graph import AgentId, agent_id
 
 _NUMBER = {"type": "number"}
 _VECTOR = {"type": "array", "items": _NUMBER, "minItems": 1}
 _MATRIX = {"type": "array", "items": _VECTOR, "minItems": 1}
 _ID = {"type": ["integer", "string"]}
-
-
-def suggestion(word: object, choices: Iterable[object]) -> str:
-    """The likeliest of the choices as a question, or else a list of them."""
-    names = [str(choice) for choice in choices]
-    folded = {name.casefold(): name for name in names}
-    if close := difflib.get_close_matches(str(word).casefold(), folded, n=1):
-        return f"did you mean {folded[close[0]]!r}?"
-    return "choose from " + ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
 
 
 class Table(BaseModel):

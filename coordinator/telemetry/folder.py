@@ -1,17 +1,8 @@
-"""Claiming a run folder, and writing its small files safely."""
+"""The run folder: its format, and claiming one."""
 
-import itertools
-import json
-import math
-import os
-import re
-import time
-from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from coordinator.errors import ScenarioError
+from coordinator.storage import claim
 
 FORMAT = 1
 """The version of the run folder's layout."""
@@ -31,93 +22,3 @@ _OURS = (
 def claim_run(out: Path | None, name: str) -> Path:
     """A folder that no other run has or can get: `out`, or a new one under `runs`."""
     return claim(out, Path("runs"), name, MANIFEST, _OURS)
-
-
-def claim(out: Path | None, parent: Path, name: str, marker: str, ours: Iterable[str] = ()) -> Path:
-    """Takes `out`, or a new folder in `parent`, by making the file `marker` in it.
-
-    It refuses a folder that holds the marker or any of `ours`. `parent/latest` follows a new one.
-    """
-    try:
-        folder = out or _new_folder(parent, name)
-        folder.mkdir(parents=True, exist_ok=True)
-        if taken := next((each for each in (marker, *ours) if (folder / each).exists()), None):
-            raise FileExistsError(0, "", folder / taken)
-        (folder / marker).touch(exist_ok=False)
-    except FileExistsError as error:
-        raise ScenarioError(
-            f"{error.filename} already exists, and nothing is overwritten: choose another --out"
-        ) from None
-    except OSError as error:
-        raise ScenarioError(f"{out or parent}: cannot make the folder: {error.strerror}") from None
-    if out is None:
-        _point_at(folder)
-    return folder
-
-
-def _new_folder(parent: Path, name: str) -> Path:
-    stem = re.sub(r"[^\w.-]", "_", name)[:80] + time.strftime("-%Y%m%d-%H%M%S")
-    parent.mkdir(parents=True, exist_ok=True)
-    for number in itertools.count(1):
-        folder = parent / (stem if number == 1 else f"{stem}-{number}")
-        with suppress(FileExistsError):
-            folder.mkdir()
-            break
-    return folder
-
-
-def _point_at(folder: Path) -> None:
-    """`latest` is a link or, where links cannot be made, a file with the folder's name."""
-    draft = folder.with_name(f".latest-{folder.name}")
-    with suppress(OSError):
-        try:
-            draft.symlink_to(folder.name, target_is_directory=True)
-        except OSError:
-            draft.write_text(folder.name, encoding="utf-8")
-        draft.replace(folder.with_name("latest"))
-    draft.unlink(missing_ok=True)
-
-
-def follow_pointer(path: Path) -> Path:
-    """The folder that a path names, which may be a `latest` pointer of either kind."""
-    if path.name == "latest" and path.is_file():
-        return path.with_name(path.read_text(encoding="utf-8").strip())
-    return path.resolve() if path.is_symlink() else path
-
-
-def write_whole(path: Path, content: bytes, mode: int = 0o666) -> None:
-    """Replaces a file in one move, so that a reader sees the old content or the new."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            file.write(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def jsonable(value: Any) -> Any:
-    """The value in JSON's own types; NaN and infinity become null."""
-    if isinstance(value, dict):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if hasattr(value, "tolist"):
-        return jsonable(value.tolist())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def write_json(path: Path, value: Any, mode: int = 0o666) -> None:
-    """Writes strict JSON."""
-    write_whole(path, (json.dumps(jsonable(value), indent=1) + "\n").encode(), mode)
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    """A JSON object from a file."""
-    try:
-        value = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError) as error:
-        raise ScenarioError(f"{path}: cannot be read: {error}") from None
-    if not isinstance(value, dict):
-        raise ScenarioError(f"{path}: expected a JSON object")
-    return value

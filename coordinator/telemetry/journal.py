@@ -17,16 +17,17 @@ from agents.config import NEVER
 from agents.defences import defence_class
 from agents.plugins import Allowed
 from coordinator.errors import ScenarioError
-from coordinator.observer import Observer
+from coordinator.measures.metrics import thresholds
 from coordinator.scenario.amending import amend, time_of
 from coordinator.scenario.injections import Injection
 from coordinator.scenario.saving import resolved_files
 from coordinator.scenario.scenario import Scenario
+from coordinator.storage import jsonable, write_json, write_whole
 from coordinator.telemetry import watch
 from coordinator.telemetry.block import Block
 from coordinator.telemetry.events import Event, EventFinder
-from coordinator.telemetry.folder import FORMAT, MANIFEST, jsonable, write_json, write_whole
-from coordinator.telemetry.metrics import thresholds
+from coordinator.telemetry.folder import FORMAT, MANIFEST
+from coordinator.telemetry.listener import Listener
 from coordinator.telemetry.tables import PartWriter
 from coordinator.versions import library_versions
 
@@ -42,9 +43,9 @@ class Journal:
     """
 
     def __init__(
-        self, scenario: Scenario, folder: Path, mode: str, allowed: Allowed, observer: Observer
+        self, scenario: Scenario, folder: Path, mode: str, allowed: Allowed, listener: Listener
     ) -> None:
-        self.scenario, self.folder, self.observer = scenario, folder, observer
+        self.scenario, self.folder, self.listener = scenario, folder, listener
         self.step = 0
         self.diverged = self.interrupted = self.closed = False
         self.network: dict[str, Any] = {}
@@ -86,8 +87,8 @@ class Journal:
         self._pending.append(block)
         self.step = block.stop
         self._append(self._finder.find(self.scenario, block))
-        self.observer.block(block)
-        self.observer.progress("running", self.step, self.scenario.steps)
+        self.listener.block(block)
+        self.listener.progress("running", self.step, self.scenario.steps)
         self.flush_if_due()
 
     def flush_if_due(self) -> None:
@@ -179,7 +180,7 @@ class Journal:
         events = [jsonable({"t": time_of(self.scenario, e["step"])} | e) for e in events]
         with (self.folder / "events.jsonl").open("a", encoding="utf-8") as log:
             log.writelines(json.dumps(event) + "\n" for event in events)
-        self.observer.events(events)
+        self.listener.events(events)
         return events
 
     def _save_scenario(self) -> None:

@@ -1,25 +1,18 @@
 """How the outside follows a run: progress bars and the live view."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from coordinator.telemetry.block import Block
-    from coordinator.telemetry.journal import Journal
+from coordinator.telemetry.block import Block
 
 
-class Observer:
+class Listener:
     """Called from the loop that drives the run, so every method must return at once.
 
-    It passes each call on to the observers that it is given; a subclass overrides what it needs.
+    It passes each call on to the listeners that it is given; a subclass overrides what it needs.
     """
 
-    def __init__(self, *others: "Observer") -> None:
+    def __init__(self, *others: "Listener") -> None:
         self._others = others
-
-    def opened(self, journal: "Journal") -> None:
-        """The run folder exists, and no agent has started."""
-        for other in self._others:
-            other.opened(journal)
 
     def progress(self, phase: str, done: int, total: int) -> None:
         """How far a phase has come."""
@@ -31,7 +24,7 @@ class Observer:
         for other in self._others:
             other.notice(text)
 
-    def block(self, block: "Block") -> None:
+    def block(self, block: Block) -> None:
         """The next steps of telemetry."""
         for other in self._others:
             other.block(block)

@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 import trustsync
 from coordinator.scenario.overrides import parse_assignment
 from coordinator.scenario.saving import resolved_files
-from coordinator.scenario.schema import Settings
+from coordinator.schema.settings import Settings
 from trustsync.catalogue import bundled_path
 
 HALT = {"kind": "pause", "agent": 2, "start": 1, "stop": 3}

@@ -7,8 +7,8 @@ from contextlib import ExitStack, suppress
 import pytest
 
 import trustsync
-from coordinator.observer import Observer
 from coordinator.running import Interrupted, execute
+from coordinator.telemetry.listener import Listener
 from trustsync.live.server import LiveServer
 
 QUIET = [
@@ -45,7 +45,7 @@ def page(browser):
     assert tab.problems == []
 
 
-class Going(Observer):
+class Going(Listener):
     """A run in a thread, which a test follows by waiting for what it reports."""
 
     def __init__(self, pool, scenario, folder, watch, inline, also):
@@ -58,7 +58,13 @@ class Going(Observer):
 
     def _run(self, scenario, watch, inline, also):
         with LiveServer(watch, self.said.append) as server, suppress(Interrupted):
-            execute(scenario, self.folder, {}, Observer(server, *also, self), inline=inline)
+            listeners = (server, *also, self)
+
+            def opened(journal):
+                for listener in listeners:
+                    listener.opened(journal)
+
+            execute(scenario, self.folder, {}, Listener(*listeners), inline=inline, opened=opened)
 
     def opened(self, journal):
         self.address = json.loads((self.folder / "live.json").read_text())

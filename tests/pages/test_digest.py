@@ -7,10 +7,10 @@ import pytest
 from cases import attack, five
 
 import trustsync
-from trustsync.report.cast import Cast
 from trustsync.report.decimation import Extremes
 from trustsync.report.events import read_event_rows
 from trustsync.report.layout import Picture
+from trustsync.report.roles import Roles
 from trustsync.report.spans import spans_of
 
 
@@ -66,13 +66,13 @@ def test_spans_follow_on_off_attacks_and_keep_faults_apart():
 
 def test_an_attack_on_a_link_compromises_nobody_and_one_to_come_counts_for_nothing():
     scenario = trustsync.load(five(attack=[attack([2, 5], 1.0, on="link"), attack(1, 3.0)]))
-    assert Cast(scenario, 200).roles == ["intact", "intact", "intact", "reached", "reached"]
-    assert Cast(scenario, 100).roles == ["intact"] * 5
+    assert Roles(scenario, 200).roles == ["intact", "intact", "intact", "reached", "reached"]
+    assert Roles(scenario, 100).roles == ["intact"] * 5
 
 
 def test_a_large_graph_is_drawn_around_its_attack():
     scenario = trustsync.load(five(graph={"kind": "ring", "size": 600}, attack=[attack(300)]))
-    picture = Picture(Cast(scenario, scenario.steps))
+    picture = Picture(Roles(scenario, scenario.steps))
     assert {299, 300, 0} <= set(picture.agents)
     assert "400 of 600 agents" in picture.note
     assert (np.abs(picture.points) <= (1.501, 1.001)).all()

@@ -10,14 +10,14 @@ import pytest
 from cases import COMMAND, IMP, assert_identical, cli, five, write
 
 import trustsync
-from coordinator.observer import Observer
+from coordinator.telemetry.listener import Listener
 from trustsync import ScenarioError, inject
 
 ATTACK = {"on": "actuator", "agent": 5, "signal": IMP}
 ENDLESS = five(duration=3600.0, runtime={"speed": 5.0})
 
 
-class Script(Observer):
+class Script(Listener):
     """Sends each round of requests once the last has acted, and holds the run until it has them."""
 
     def __init__(self, *rounds):

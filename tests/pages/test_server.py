@@ -104,10 +104,10 @@ def test_the_feed_is_bounded_and_a_slow_reader_skips_ahead():
     for start in range(0, 101 * 100, 101):
         feed.add_block(type(block)(start, block.columns, block.agents, block.links))
         feed.add_events([{"step": start}] * 7)
-    news = feed.read((-1, 0), 0)
-    assert news.steps == list(range(7098, 10_100, 2))
-    assert news.samples.agent("x")[:, -1] == pytest.approx(block.agent("x")[:, 99])
-    assert len(news.events) == MOST_EVENTS
+    unseen = feed.read((-1, 0), 0)
+    assert unseen.steps == list(range(7098, 10_100, 2))
+    assert unseen.samples.agent("x")[:, -1] == pytest.approx(block.agent("x")[:, 99])
+    assert len(unseen.events) == MOST_EVENTS
     feed.add_events([{"step": 10_100}])
-    later = feed.read(news.seen, 0)
+    later = feed.read(unseen.seen, 0)
     assert (later.steps, later.events, later.ended) == ([], [{"step": 10_100}], False)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from transport.codec import Malformed, pack, unpack
 from transport.keys import KeyPair, is_key
-from transport.session import Envelope
+from transport.session import ControlFrame
 
 
 def array(*parts):
@@ -56,7 +56,7 @@ def test_malformed_frames_raise_one_error(frame):
         unpack(frame)
 
 
-@pytest.mark.parametrize("decode", [unpack, Envelope.parse])
+@pytest.mark.parametrize("decode", [unpack, ControlFrame.parse])
 def test_false_lengths_reserve_no_memory(decode):
     frame = (b"\xdd" + (100_000).to_bytes(4, "big")) * 500 + bytes(100_000)
     tracemalloc.start()
@@ -72,7 +72,7 @@ def test_false_lengths_reserve_no_memory(decode):
 @given(st.integers(0, 60), st.binary(max_size=6))
 def test_damaged_frames_raise_nothing_else(place, damage):
     whole = pack(["token", 1, 0, False, {"type": "steps", "x": np.ones((1, 2))}])
-    for decode in (unpack, Envelope.parse):
+    for decode in (unpack, ControlFrame.parse):
         with suppress(Malformed):
             decode(whole[:place] + damage + whole[place + len(damage) :])
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from transport.codec import Malformed
-from transport.session import Envelope, Oversized, Session
+from transport.session import ControlFrame, Oversized, Session
 
 
 class End:
@@ -19,7 +19,7 @@ class End:
         self.said += 1
 
     def take(self, frame):
-        if message := self.session.accept(Envelope.parse(frame)):
+        if message := self.session.accept(ControlFrame.parse(frame)):
             self.heard.append(message["value"])
 
 
@@ -58,7 +58,7 @@ def test_many_requests_get_one_repeat():
     for _ in range(100):
         end.take(msgpack.packb(["token", 0, 0, True, None]))
     end.session.beat()
-    assert sum(Envelope.parse(frame).body is not None for frame in end.wire) == 2
+    assert sum(ControlFrame.parse(frame).body is not None for frame in end.wire) == 2
 
 
 def test_a_repeat_has_the_values_of_the_first_sending():

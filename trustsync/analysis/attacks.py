@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 
 from coordinator.scenario.injections import Injection
 from coordinator.scenario.scenario import Scenario
-from coordinator.scenario.schedule import Attack
+from coordinator.schema.schedule import AttackTable
 from detection.arrays import Array
 from trustsync.analysis import modes
 from trustsync.analysis.modes import CLOSE, Term
@@ -48,7 +48,7 @@ class Threat:
 def threat_of(scenario: Scenario, injection: Injection, origin: float) -> Threat:
     """An attack's class and modes, with τ counted from the time `origin`."""
     attack, loop, graph = injection.entry, scenario.loop, scenario.graph
-    assert isinstance(attack, Attack)
+    assert isinstance(attack, AttackTable)
     local = bool(scenario.population.regulators) and attack.on in ("actuator", "sensor")
     entries = [graph.links[link][1] for link in injection.links] or injection.agents
     layers = [] if local or not entries else nx.bfs_layers(graph.digraph, entries)
@@ -72,7 +72,7 @@ def threat_of(scenario: Scenario, injection: Injection, origin: float) -> Threat
     )
 
 
-def _entry(scenario: Scenario, injection: Injection, attack: Attack) -> Array:
+def _entry(scenario: Scenario, injection: Injection, attack: AttackTable) -> Array:
     """The matrix from an attack's signal to the stacked f_i."""
     graph, gain = scenario.graph, scenario.loop.c * scenario.loop.K
     share = np.zeros(len(graph.agents))

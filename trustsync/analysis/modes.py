@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from coordinator.scenario import schedule
+from coordinator.schema import schedule
 from detection.arrays import Array
 
 CLOSE = 1e-5
@@ -26,21 +26,21 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Generator:
+class SignalModel:
     """f = Cz with ż = Ψz, and z = `state` at τ = 0."""
 
     Psi: Array
     C: Array
     state: Array
 
-    def after(self, seconds: float) -> "Generator":
+    def after(self, seconds: float) -> "SignalModel":
         """The same signal with τ counted from later."""
-        return Generator(self.Psi, self.C, scipy.linalg.expm(self.Psi * seconds) @ self.state)
+        return SignalModel(self.Psi, self.C, scipy.linalg.expm(self.Psi * seconds) @ self.state)
 
-    def through(self, A: Array, B: Array) -> "Generator":
+    def through(self, A: Array, B: Array) -> "SignalModel":
         """The state of ẋ = Ax + Bf from rest."""
         Psi = np.block([[A, B @ self.C], [np.zeros((len(self.Psi), len(A))), self.Psi]])
-        return Generator(
+        return SignalModel(
             Psi, np.eye(len(A), len(Psi)), np.concatenate((np.zeros(len(A)), self.state))
         )
 
@@ -100,23 +100,23 @@ def is_mode_of(term: Term, A: Array) -> bool:
     return term.power == 0 or bool(longer < shorter)
 
 
-def generator_of(signal: Any, size: int, start: float) -> Generator | None:
+def generator_of(signal: Any, size: int, start: float) -> SignalModel | None:
     """The generator of a signal, or of its mean, with τ from its start; None if there is none."""
 
     def full(value: Any) -> Array:
         return np.full(size, value, dtype=float)
 
     match signal:
-        case schedule.Constant(value=level) | schedule.GaussianNoise(mean=level):
-            found = Generator(np.zeros((1, 1)), full(level)[:, None], np.ones(1))
-        case schedule.Ramp():
-            found = Generator(
+        case schedule.ConstantTable(value=level) | schedule.GaussianNoiseTable(mean=level):
+            found = SignalModel(np.zeros((1, 1)), full(level)[:, None], np.ones(1))
+        case schedule.RampTable():
+            found = SignalModel(
                 np.eye(2, k=1), np.c_[full(signal.slope), full(signal.offset)], np.array([0.0, 1.0])
             )
-        case schedule.Generator():
+        case schedule.GeneratorTable():
             output = np.eye(size) if signal.C is None else np.array(signal.C)
-            found = Generator(np.array(signal.Psi), output, np.array(signal.initial))
-        case schedule.Sine():
+            found = SignalModel(np.array(signal.Psi), output, np.array(signal.initial))
+        case schedule.SineTable():
             parts = signal.offset, signal.amplitude, signal.omega, signal.phase
             found = _sine(start, *map(full, parts))
         case _:
@@ -124,7 +124,7 @@ def generator_of(signal: Any, size: int, start: float) -> Generator | None:
     return found if all(np.abs(part).max() < 1e100 for part in vars(found).values()) else None
 
 
-def _sine(start: float, offset: Array, amplitude: Array, omega: Array, phase: Array) -> Generator:
+def _sine(start: float, offset: Array, amplitude: Array, omega: Array, phase: Array) -> SignalModel:
     """The state is 1, and then cos ωτ and sin ωτ for each distinct ω."""
     rates, angle = np.unique(omega), omega * start + phase
     columns = [offset]
@@ -132,4 +132,4 @@ def _sine(start: float, offset: Array, amplitude: Array, omega: Array, phase: Ar
         for rate in rates:
             columns += [amplitude * wave(angle) * (omega == rate) for wave in (np.sin, np.cos)]
     Psi = scipy.linalg.block_diag([[0.0]], *([[0, -rate], [rate, 0]] for rate in rates))
-    return Generator(Psi, np.column_stack(columns), np.array([1.0, *[1.0, 0.0] * len(rates)]))
+    return SignalModel(Psi, np.column_stack(columns), np.array([1.0, *[1.0, 0.0] * len(rates)]))

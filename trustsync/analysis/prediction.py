@@ -7,7 +7,7 @@ import numpy as np
 
 from coordinator.design.spectrum import left_eigenvector
 from coordinator.scenario.scenario import Scenario
-from coordinator.telemetry.folder import jsonable
+from coordinator.storage import jsonable
 from coordinator.telemetry.watch import intact_agents
 from detection.arrays import Array
 from trustsync.analysis.attacks import predict, threat_of

@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from coordinator.errors import RunError, ScenarioError
-from transport.version import __version__
+from coordinator.versions import __version__
 from trustsync.cli import hosts, live, runs, scenarios, studies
 from trustsync.progress import console, printable
 

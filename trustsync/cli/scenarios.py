@@ -55,7 +55,7 @@ def analyze(
 
 def schema() -> None:
     """Print the JSON Schema of scenario files."""
-    from coordinator.scenario.schema import Settings
+    from coordinator.schema.settings import Settings
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     print(json.dumps(dialect | Settings.model_json_schema(), indent=1))

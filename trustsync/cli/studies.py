@@ -71,7 +71,7 @@ def sweep(
     allow_code: common.AllowCode = False,
 ) -> None:
     """Run a grid of scenarios times seeds, for one tidy table and a report."""
-    from coordinator.telemetry.folder import follow_pointer
+    from coordinator.storage import follow_pointer
     from trustsync.sweeps import api, plan
 
     how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "allow_code": allow_code}

@@ -8,7 +8,8 @@ from pathlib import Path
 import psutil
 
 from coordinator.errors import ScenarioError
-from coordinator.telemetry.folder import MANIFEST, read_json, write_json
+from coordinator.storage import read_json, write_json
+from coordinator.telemetry.folder import MANIFEST
 
 FILE = "live.json"
 HOST = "127.0.0.1"

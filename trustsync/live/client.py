@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coordinator.errors import ScenarioError
-from coordinator.telemetry.folder import follow_pointer
+from coordinator.storage import follow_pointer
 from trustsync.live.address import HOST, Address, not_running
 
 if TYPE_CHECKING:

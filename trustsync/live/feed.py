@@ -19,7 +19,7 @@ MOST_EVENTS = 200
 
 
 @dataclass(frozen=True)
-class News:
+class FeedUpdate:
     """What a reader has not seen yet. It hands `seen` to its next call."""
 
     steps: list[int]
@@ -72,7 +72,7 @@ class Feed:
         """Lets a reader rest, but not beyond the end."""
         self._ended.wait(seconds)
 
-    def read(self, seen: tuple[int, int], timeout: float) -> News:
+    def read(self, seen: tuple[int, int], timeout: float) -> FeedUpdate:
         """What has come after a step and a count of events, once there is any or time is up."""
         with self._changed:
             self._changed.wait_for(lambda: self._ended.is_set() or self._latest() != seen, timeout)
@@ -84,7 +84,7 @@ class Feed:
         if fresh:
             agents, links = (np.stack([sample[k] for sample in fresh], axis=1) for k in (1, 2))
             block = Block(fresh[0][0], self._columns, agents, links)
-        return News([sample[0] for sample in fresh], block, unseen, latest, ended)
+        return FeedUpdate([sample[0] for sample in fresh], block, unseen, latest, ended)
 
     def _latest(self) -> tuple[int, int]:
         return self._samples[-1][0] if self._samples else -1, self._event_count

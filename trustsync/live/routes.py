@@ -31,7 +31,7 @@ _HEADERS = {
 
 
 @dataclass
-class Site:
+class ServedRun:
     """What all connections share. There is a `feed` only if the run is watched."""
 
     journal: Journal
@@ -52,8 +52,8 @@ class Handler(BaseHTTPRequestHandler):
     timeout = 10.0
     server_version, sys_version = "trustsync", ""
 
-    def __init__(self, connection: Any, peer: Any, site: Site) -> None:
-        self._site = site
+    def __init__(self, connection: Any, peer: Any, served: ServedRun) -> None:
+        self._served = served
         super().__init__(connection, peer, None)  # type: ignore[arg-type]
 
     def log_message(self, format: str, *args: Any) -> None:
@@ -87,38 +87,38 @@ class Handler(BaseHTTPRequestHandler):
             raise _Refusal(HTTPStatus.FORBIDDEN, "requests from other origins are refused")
         bearer = self.headers.get("Authorization", "").removeprefix("Bearer ")
         given = bearer or parse_qs(query).get("token", [""])[0]
-        if not hmac.compare_digest(given.encode(), self._site.address.token.encode()):
+        if not hmac.compare_digest(given.encode(), self._served.address.token.encode()):
             raise _Refusal(HTTPStatus.FORBIDDEN, "the token is missing or wrong")
 
     def _watched(self) -> Feed:
-        if self._site.feed is None:
+        if self._served.feed is None:
             raise _Refusal(HTTPStatus.NOT_FOUND, "this run was started without --watch")
-        return self._site.feed
+        return self._served.feed
 
     def _page(self) -> None:
         from trustsync.report.html import render  # jinja2 loads only for a watched run
 
         self._watched()
-        journal = self._site.journal
+        journal = self._served.journal
         page = render("live.html", manifest=journal.manifest, settings=journal.scenario.settings)
         self._send(page.encode(errors="replace"), "text/html; charset=utf-8")
 
     def _stream(self) -> None:
         feed = self._watched()
-        if not self._site.streams.acquire(blocking=False):
+        if not self._served.streams.acquire(blocking=False):
             raise _Refusal(HTTPStatus.SERVICE_UNAVAILABLE, f"{MOST_STREAMS} pages are open already")
         try:
             self._send(None, "text/event-stream")
-            for message in messages(self._site.journal, feed):
+            for message in messages(self._served.journal, feed):
                 self.wfile.write(f"data: {json.dumps(message)}\n\n".encode())
         finally:
-            self._site.streams.release()
+            self._served.streams.release()
 
     def _list(self) -> None:
-        self._send_json(list_injections(self._site.journal.scenario, self._site.journal.step))
+        self._send_json(list_injections(self._served.journal.scenario, self._served.journal.step))
 
     def _inject(self) -> None:
-        self._send_json(_outcome(self._site.journal.request(self._read_request())))
+        self._send_json(_outcome(self._served.journal.request(self._read_request())))
 
     def _read_request(self) -> dict[str, Any]:
         """Only what the saved scenario can hold may reach the run."""

@@ -9,18 +9,18 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any, Self
 
-from coordinator.observer import Observer
 from coordinator.telemetry.block import Block
 from coordinator.telemetry.journal import Journal
+from coordinator.telemetry.listener import Listener
 from trustsync.live.address import FILE, HOST, Address
 from trustsync.live.feed import Feed
-from trustsync.live.routes import MOST_STREAMS, Handler, Site
+from trustsync.live.routes import MOST_STREAMS, Handler, ServedRun
 
 _MOST_CONNECTIONS = 64
 _FAREWELL = 0.2  # seconds; only a page that has stalled uses them up
 
 
-class LiveServer(Observer):
+class LiveServer(Listener):
     """Listens on loopback from when the run folder exists until the context ends.
 
     Each connection has a thread of its own, and the run waits for none of them.
@@ -41,16 +41,18 @@ class LiveServer(Observer):
 
     def opened(self, journal: Journal) -> None:
         try:
-            listener = self._closing.enter_context(socket.create_server((HOST, 0)))
+            listening = self._closing.enter_context(socket.create_server((HOST, 0)))
             bell, ringer = map(self._closing.enter_context, socket.socketpair())
         except OSError as error:
             self._say(f"no live view or injection: cannot listen on {HOST}: {error.strerror}")
             return
-        address = Address(listener.getsockname()[1], secrets.token_hex(16))
+        address = Address(listening.getsockname()[1], secrets.token_hex(16))
         self._feed = Feed(journal.scenario) if self._watch else None
-        site = Site(journal, address, self._feed)
-        self._closing.callback(_take_leave, site)
-        accepting = threading.Thread(target=self._accept, args=(listener, bell, site), daemon=True)
+        served = ServedRun(journal, address, self._feed)
+        self._closing.callback(_take_leave, served)
+        accepting = threading.Thread(
+            target=self._accept, args=(listening, bell, served), daemon=True
+        )
         accepting.start()
         self._closing.callback(accepting.join)
         self._closing.callback(ringer.send, b"!")
@@ -67,36 +69,36 @@ class LiveServer(Observer):
         if self._feed:
             self._feed.add_events(events)
 
-    def _accept(self, listener: socket.socket, bell: socket.socket, site: Site) -> None:
+    def _accept(self, listening: socket.socket, bell: socket.socket, served: ServedRun) -> None:
         """Sleeps until someone connects, or until the bell rings for the end."""
-        listener.setblocking(False)
+        listening.setblocking(False)
         with selectors.DefaultSelector() as selector:
-            for each in (listener, bell):
+            for each in (listening, bell):
                 selector.register(each, selectors.EVENT_READ)
-            while all(key.fileobj is listener for key, _ in selector.select()):
+            while all(key.fileobj is listening for key, _ in selector.select()):
                 with suppress(OSError):
-                    connection, peer = listener.accept()
+                    connection, peer = listening.accept()
                     if self._places.acquire(blocking=False):
-                        given = connection, peer, site
+                        given = connection, peer, served
                         threading.Thread(target=self._serve, args=given, daemon=True).start()
                     else:
                         connection.close()
 
-    def _serve(self, connection: socket.socket, peer: Any, site: Site) -> None:
+    def _serve(self, connection: socket.socket, peer: Any, served: ServedRun) -> None:
         try:
             with connection, suppress(OSError):
-                Handler(connection, peer, site)
+                Handler(connection, peer, served)
         finally:
             self._places.release()
 
 
-def _take_leave(site: Site) -> None:
+def _take_leave(served: ServedRun) -> None:
     """Gives open pages a moment to hear how the run ended, since the process may exit next."""
-    if site.feed:
-        site.feed.end()
+    if served.feed:
+        served.feed.end()
         deadline = time.monotonic() + _FAREWELL
         for _ in range(MOST_STREAMS):
-            site.streams.acquire(timeout=max(deadline - time.monotonic(), 0))
+            served.streams.acquire(timeout=max(deadline - time.monotonic(), 0))
 
 
 def _withdraw(journal: Journal) -> None:

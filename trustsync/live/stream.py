@@ -6,13 +6,13 @@ from typing import Any
 
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry.journal import Journal
-from trustsync.live.feed import MOST_EVENTS, Feed, News
+from trustsync.live.feed import MOST_EVENTS, Feed, FeedUpdate
 from trustsync.live.listing import list_injections
-from trustsync.report.cast import Cast
 from trustsync.report.events import event_rows
 from trustsync.report.layout import Picture
 from trustsync.report.packing import pack
 from trustsync.report.panels import panels_of
+from trustsync.report.roles import Roles
 from trustsync.report.spans import spans_of
 
 _COMPONENTS = 2
@@ -24,16 +24,16 @@ def messages(journal: Journal, feed: Feed) -> Iterator[dict[str, Any]]:
     """Updates until the run ends. One with a `setup` starts the plots afresh, with their past."""
     view, seen = None, (-1, 0)
     while True:
-        news = feed.read(seen, _HEARTBEAT if view else 0)
+        unseen = feed.read(seen, _HEARTBEAT if view else 0)
         scenario, step = journal.scenario, journal.step
         message: dict[str, Any] = {}
         if view is None or view.attacks != _started_attacks(scenario, step):
-            view, news = _View(journal, scenario, step), feed.read((-1, seen[1]), 0)
+            view, unseen = _View(journal, scenario, step), feed.read((-1, seen[1]), 0)
             message["setup"] = view.setup() | {"window": feed.window, "events": MOST_EVENTS}
-        yield message | view.update(journal.scenario, news) | _standing(journal, news.ended)
-        if news.ended:
+        yield message | view.update(journal.scenario, unseen) | _standing(journal, unseen.ended)
+        if unseen.ended:
             return
-        seen = news.seen
+        seen = unseen.seen
         feed.pause(_PAUSE)
 
 
@@ -55,18 +55,18 @@ class _View:
 
     def __init__(self, journal: Journal, scenario: Scenario, step: int) -> None:
         self.attacks = _started_attacks(scenario, step)
-        cast = Cast(scenario, step)
-        self._picture = Picture(cast)
-        self._panels = panels_of(scenario, journal.manifest, cast, _COMPONENTS)
+        roles = Roles(scenario, step)
+        self._picture = Picture(roles)
+        self._panels = panels_of(scenario, journal.manifest, roles, _COMPONENTS)
 
     def setup(self) -> dict[str, Any]:
         panels = [panel.describe() for panel in self._panels]
         return {"graph": self._picture.describe(), "panels": panels}
 
-    def update(self, scenario: Scenario, news: News) -> dict[str, Any]:
-        update: dict[str, Any] = {"events": list(event_rows(scenario, news.events))}
-        if news.samples is not None:
-            update["times"] = [step * scenario.settings.dt for step in news.steps]
-            update["values"] = [pack(panel.rows(news.samples)) for panel in self._panels]
-            update["state"] = self._picture.state(news.samples)
+    def update(self, scenario: Scenario, unseen: FeedUpdate) -> dict[str, Any]:
+        update: dict[str, Any] = {"events": list(event_rows(scenario, unseen.events))}
+        if unseen.samples is not None:
+            update["times"] = [step * scenario.settings.dt for step in unseen.steps]
+            update["values"] = [pack(panel.rows(unseen.samples)) for panel in self._panels]
+            update["state"] = self._picture.state(unseen.samples)
         return update

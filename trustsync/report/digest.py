@@ -1,21 +1,18 @@
 """One pass over a run's telemetry, which leaves all that its page or its figures plot."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from coordinator.telemetry.block import Block
 from coordinator.telemetry.watch import OVERFLOW
 from detection.arrays import Array
-from trustsync.report.cast import Cast
 from trustsync.report.decimation import Extremes
 from trustsync.report.layout import Picture
 from trustsync.report.panels import Panel, distance_reader, panels_of
+from trustsync.report.roles import Roles
 from trustsync.report.spans import spans_of
-
-if TYPE_CHECKING:
-    from trustsync.results import Run
+from trustsync.run_folder import RunFolder
 
 _MOST_VALUES = 500_000  # 5.4 MB of a page, if every one needs double precision
 _MAP_ROWS, _MAP_COLUMNS = 250, 500
@@ -28,17 +25,17 @@ class Digest:
     every `group` agents their largest distance from the intact mean.
     """
 
-    def __init__(self, run: "Run", points: int, components: int) -> None:
-        self.cast = cast = _cast(run)
-        self.picture = Picture(cast)
+    def __init__(self, run: RunFolder, points: int, components: int) -> None:
+        self.roles = roles = _roles(run)
+        self.picture = Picture(roles)
         self.spans = spans_of(run.scenario, run.steps)
         self.duration = max(run.steps - 1, 1) * run.dt
         self.group = math.ceil(len(run.agents) / _MAP_ROWS)
         self.distances = None
-        if run.steps and any(series.band for series in cast.agents):
+        if run.steps and any(series.band for series in roles.agents):
             rows = math.ceil(len(run.agents) / self.group)
             self.distances = Extremes(rows, run.steps, _MAP_COLUMNS)
-        panels = panels_of(run.scenario, run.manifest, cast, components)
+        panels = panels_of(run.scenario, run.manifest, roles, components)
         points = min(points, _MOST_VALUES // sum(panel.height for panel in panels))
         kept = [(panel, Extremes.for_line(panel.height, run.steps, points)) for panel in panels]
         block = None
@@ -57,16 +54,16 @@ class Digest:
     def _map(self, block: Block) -> None:
         if self.distances:
             with np.errstate(all="ignore"):
-                each = np.minimum(distance_reader(self.cast.intact)(block), OVERFLOW)
+                each = np.minimum(distance_reader(self.roles.intact)(block), OVERFLOW)
             firsts = np.arange(0, len(each), self.group)
             self.distances.push(block.start, np.fmax.reduceat(each, firsts))
 
 
-def _cast(run: "Run") -> Cast:
+def _roles(run: RunFolder) -> Roles:
     scenario, summary = run.scenario, run.summary
     index, halts = scenario.graph.index, scenario.injections.halts
     notable = [halt.agents[0] for halt in halts if halt.start < run.steps]
     notable += [index[alarm["agent"]] for alarm in summary["alarms"]]
     cut = (cut["link"] for cut in summary["cuts"])
     links = [scenario.graph.link_index[index[s], index[r]] for s, r in cut]
-    return Cast(scenario, run.steps, notable, links)
+    return Roles(scenario, run.steps, notable, links)

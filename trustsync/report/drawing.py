@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from detection.arrays import Array
-from trustsync.report.cast import Series
 from trustsync.report.digest import Digest
 from trustsync.report.palette import SPANS
 from trustsync.report.panels import Panel
+from trustsync.report.roles import Series
 from trustsync.report.style import COLUMN, plain
 
 _LINEAR_UP_TO = 1e8

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.scenario.scenario import Scenario
-from coordinator.scenario.schedule import Attack
+from coordinator.schema.schedule import AttackTable
 from coordinator.telemetry.events import Event
-from trustsync.report.cast import short
+from trustsync.report.roles import short
 from trustsync.verdict import listing
 
 _FIRST, _LAST = 400, 100
@@ -45,7 +45,7 @@ _TEXTS = {
 
 def describe_entry(entry: Any) -> str:
     """An attack, fault or command, without its times: "actuator of agent 5 (sine)"."""
-    if isinstance(entry, Attack):
+    if isinstance(entry, AttackTable):
         target = f"{entry.on} of agent {listing(map(short, entry.compromised))}"
         manner = short(entry.signal.kind, 40) + ", lying" * entry.lie
         return f"{f'link {_link(entry.link)}' if entry.link else target} ({manner})"

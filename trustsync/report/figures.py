@@ -6,7 +6,7 @@ from trustsync.report.digest import Digest
 from trustsync.report.drawing import time_figure
 from trustsync.report.graph_figure import graph_figure
 from trustsync.report.style import paper_style, save
-from trustsync.results import Run
+from trustsync.run_folder import RunFolder
 
 _POINTS = 2000  # about two for each dot of a column at 300 dpi
 _COMPONENTS = 4
@@ -19,12 +19,12 @@ _SECTIONS = {
 }
 
 
-def print_digest(run: Run) -> Digest:
+def print_digest(run: RunFolder) -> Digest:
     """What figures for print need of a run."""
     return Digest(run, _POINTS, _COMPONENTS)
 
 
-def write_figures(run: Run, folder: Path) -> list[Path]:
+def write_figures(run: RunFolder, folder: Path) -> list[Path]:
     """Writes each figure as PNG and PDF. A run without steps has only its graph."""
     digest = print_digest(run)
     with paper_style():

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
-from trustsync.report.cast import short
 from trustsync.report.layout import Picture
 from trustsync.report.palette import GREY, ROLES, TRUST
+from trustsync.report.roles import short
 from trustsync.report.style import COLUMN, plain
 
 _TRUST = LinearSegmentedColormap.from_list("trust", TRUST).with_extremes(bad=GREY)
@@ -64,18 +64,18 @@ def _corners(*places: Any) -> Any:
 
 
 def _draw_agents(axes: Axes, picture: Picture) -> None:
-    cast, usual = picture.cast, picture.radius
+    roles, usual = picture.roles, picture.radius
     for agent, (x, y) in zip(picture.agents, picture.points, strict=True):
-        radius = max(usual, 0.04) if agent in cast.highlighted else usual
+        radius = max(usual, 0.04) if agent in roles.highlighted else usual
         rim: dict[str, Any] = {"edgecolor": _RIM, "linewidth": min(10 * radius, 0.6), "zorder": 3}
-        if agent in cast.heads:
+        if agent in roles.heads:
             axes.add_artist(Circle((x, y), 1.2 * radius, facecolor="white", **rim))
-        axes.add_artist(Circle((x, y), radius, facecolor=ROLES[cast.roles[agent]], **rim))
+        axes.add_artist(Circle((x, y), radius, facecolor=ROLES[roles.role_of[agent]], **rim))
 
 
 def _name_agents(axes: Axes, picture: Picture) -> None:
     """Inside their discs where all names fit, and otherwise beside those that have room."""
-    names = [short(picture.cast.graph.agents[agent], 14) for agent in picture.agents]
+    names = [short(picture.roles.graph.agents[agent], 14) for agent in picture.agents]
     radius = picture.radius
     placed: list[tuple[float, float, float]] = []
     inside = radius >= 0.07 and max(map(len, names)) <= 3
@@ -83,7 +83,7 @@ def _name_agents(axes: Axes, picture: Picture) -> None:
         if not inside:
             y, half = y + (1 if y > 0.01 else -1) * (1.2 * radius + 0.09), 0.035 * len(name)
             clash = any(abs(y - b) < 0.11 and abs(x - a) < half + c for a, b, c in placed)
-            if clash or (len(names) > 40 and agent not in picture.cast.highlighted):
+            if clash or (len(names) > 40 and agent not in picture.roles.highlighted):
                 continue
             placed.append((x, y, half))
         size = min(70 * radius, 8) if inside else 7
@@ -94,6 +94,8 @@ def _legend(picture: Picture, any_cut: bool) -> list[Line2D]:
     def disc(label: str, colour: str, rim: float = 0.5) -> Line2D:
         return Line2D([], [], ls="", marker="o", ms=6, mfc=colour, mec=_RIM, mew=rim, label=label)
 
-    handles = [disc(role, colour) for role, colour in ROLES.items() if role in picture.cast.roles]
-    handles += [disc("root or leader", "white", 1.5)] * bool(picture.cast.heads)
+    handles = [
+        disc(role, colour) for role, colour in ROLES.items() if role in picture.roles.role_of
+    ]
+    handles += [disc("root or leader", "white", 1.5)] * bool(picture.roles.heads)
     return handles + [Line2D([], [], color=TRUST[0], linestyle="--", label="cut")] * any_cut

@@ -7,11 +7,11 @@ import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from coordinator.storage import jsonable
 from coordinator.telemetry.block import Block
-from coordinator.telemetry.folder import jsonable
 from coordinator.telemetry.watch import CUT_BELOW
 from detection.arrays import Array
-from trustsync.report.cast import Cast
+from trustsync.report.roles import Roles
 
 _MOST_AGENTS = 400
 _MOST_LINKS = 3000
@@ -25,13 +25,13 @@ class Picture:
     around the highlighted agents.
     """
 
-    def __init__(self, cast: Cast) -> None:
-        self.cast, graph = cast, cast.graph
-        layers = nx.bfs_layers(graph.digraph.to_undirected(as_view=True), cast.highlighted)
+    def __init__(self, roles: Roles) -> None:
+        self.roles, graph = roles, roles.graph
+        layers = nx.bfs_layers(graph.digraph.to_undirected(as_view=True), roles.highlighted)
         self.agents: list[int] = sorted(islice(chain.from_iterable(layers), _MOST_AGENTS))
         place = {agent: k for k, agent in enumerate(self.agents)}
         inside = [e for e, (s, r, _) in enumerate(graph.links) if s in place and r in place]
-        self.links = sorted(inside, key=lambda e: bool(cast.tainted[e]))[-_MOST_LINKS:]
+        self.links = sorted(inside, key=lambda e: bool(roles.tainted[e]))[-_MOST_LINKS:]
         self.ends = [(place[graph.links[e][0]], place[graph.links[e][1]]) for e in self.links]
         ends = [(place[graph.links[e][0]], place[graph.links[e][1]]) for e in inside]
         self.points = _arrange(len(self.agents), ends)
@@ -45,7 +45,7 @@ class Picture:
     @property
     def note(self) -> str:
         """What the picture does not show."""
-        graph, notes = self.cast.graph, ["Every agent is a root."] * self.cast.all_roots
+        graph, notes = self.roles.graph, ["Every agent is a root."] * self.roles.all_roots
         if len(self.links) < len(graph.links):
             notes.append(
                 f"Shown: {len(self.agents):,} of {len(graph.agents):,} agents and "
@@ -55,10 +55,10 @@ class Picture:
 
     def describe(self) -> dict[str, Any]:
         """What a page needs to draw it."""
-        cast, highlighted = self.cast, self.cast.highlighted
+        roles, highlighted = self.roles, self.roles.highlighted
         nodes = [
-            {"name": str(cast.graph.agents[i]), "x": x, "y": y, "role": cast.roles[i]}
-            | {"head": i in cast.heads, "highlighted": i in highlighted}
+            {"name": str(roles.graph.agents[i]), "x": x, "y": y, "role": roles.role_of[i]}
+            | {"head": i in roles.heads, "highlighted": i in highlighted}
             for i, (x, y) in zip(self.agents, self.points.round(4).tolist(), strict=True)
         ]
         return {"nodes": nodes, "links": self.ends, "radius": self.radius, "note": self.note}

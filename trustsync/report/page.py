@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.telemetry.folder import write_whole
+from coordinator.storage import write_whole
 from trustsync.analysis.prediction import analyze
 from trustsync.analysis.wording import analysis_lines, prediction_text
-from trustsync.report import merits
-from trustsync.report.cast import short
+from trustsync.report import summary_tables
 from trustsync.report.digest import Digest
 from trustsync.report.events import read_event_rows
 from trustsync.report.html import render
 from trustsync.report.packing import pack
-from trustsync.results import Run
+from trustsync.report.roles import short
+from trustsync.run_folder import RunFolder
 from trustsync.verdict import verdict_lines
 
 _POINTS = 4096
@@ -23,7 +23,7 @@ _COMPONENTS = 8
 _ANALYSIS_LINES = 40
 
 
-def write_report(run: Run) -> Path:
+def write_report(run: RunFolder) -> Path:
     """Writes the page in the run folder. Its size does not grow with the run's."""
     digest, verdict = Digest(run, _POINTS, _COMPONENTS), verdict_lines(run)
     analysis = analyze(run.scenario, time_limit=0.5)
@@ -31,14 +31,14 @@ def write_report(run: Run) -> Path:
         "report.html",
         run=run,
         description=short(run.scenario.settings.description or "", 500),
-        headline=merits.headline(run.summary),
+        headline=summary_tables.headline(run.summary),
         verdict=[(label, short(text, 2000)) for label, text in verdict],
         prediction=prediction_text(analysis),
         outcome=dict(verdict)["Result"],
         analysis=_abridged(analysis_lines(analysis)),
         events=read_event_rows(run.scenario, run.path / "events.jsonl"),
-        timing=merits.timing_lines(run.summary["network"]),
-        links=merits.link_table(run.summary["network"]),
+        timing=summary_tables.timing_lines(run.summary["network"]),
+        links=summary_tables.link_table(run.summary["network"]),
         data=_plot_data(run, digest),
     )
     path = run.path / "report.html"
@@ -52,7 +52,7 @@ def _abridged(lines: list[tuple[str, str]]) -> list[tuple[str, str]]:
     return [*lines[:_ANALYSIS_LINES], ("…", "trustsync analyze prints the rest")]
 
 
-def _plot_data(run: Run, digest: Digest) -> dict[str, Any]:
+def _plot_data(run: RunFolder, digest: Digest) -> dict[str, Any]:
     return {
         "graph": digest.picture.describe(),
         "final": digest.final,
@@ -65,7 +65,7 @@ def _plot_data(run: Run, digest: Digest) -> dict[str, Any]:
     }
 
 
-def _heat_map(run: Run, digest: Digest) -> dict[str, Any] | None:
+def _heat_map(run: RunFolder, digest: Digest) -> dict[str, Any] | None:
     if digest.distances is None:
         return None
     floor = digest.section("Errors")[0][0].floor

@@ -11,7 +11,7 @@ from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry.block import Block
 from coordinator.telemetry.watch import OVERFLOW
 from detection.arrays import Array
-from trustsync.report.cast import Cast, Series, short
+from trustsync.report.roles import Roles, Series, short
 
 Reader = Callable[[Block], Array]
 
@@ -66,18 +66,18 @@ class Panel:
 
 
 def panels_of(
-    scenario: Scenario, manifest: dict[str, Any], cast: Cast, components: int
+    scenario: Scenario, manifest: dict[str, Any], roles: Roles, components: int
 ) -> list[Panel]:
     """All plots of a run, with at most so many components of the state and of the output."""
     noise = float(np.sqrt(scenario.population.link_covariance.diagonal().max()))
     found = [
-        *_components(scenario, cast, components),
+        *_components(scenario, roles, components),
         Panel(
             "Errors",
             "Distance from the mean of the intact agents",
             "Distance from\nintact mean",
-            distance_reader(cast.intact),
-            cast.agents,
+            distance_reader(roles.intact),
+            roles.agents,
             "log",
             noise / 100 or 1e-9,
         ),
@@ -86,15 +86,15 @@ def panels_of(
             "Local tracking error ‖η‖, cut links included",
             "Tracking error $\\Vert\\eta_i\\Vert$",
             lambda block: _norm(block.agent("tracking_error")),
-            cast.agents,
+            roles.agents,
         ),
-        *_divergences(manifest, cast),
+        *_divergences(manifest, roles),
         Panel(
             "Beliefs and trust",
             "Self-belief, as announced",
             "Self-belief",
             _component("belief", 0),
-            cast.agents,
+            roles.agents,
             "unit",
         ),
         Panel(
@@ -102,7 +102,7 @@ def panels_of(
             "Trust of each link's receiver in its sender",
             "Trust",
             lambda block: block.link("trust"),
-            cast.links,
+            roles.links,
             "unit",
         ),
     ]
@@ -128,7 +128,7 @@ def _component(name: str, index: int) -> Reader:
     return lambda block: block.agent(name)[:, :, index]
 
 
-def _components(scenario: Scenario, cast: Cast, most: int) -> Iterator[Panel]:
+def _components(scenario: Scenario, roles: Roles, most: int) -> Iterator[Panel]:
     """Of a formation's outputs, only those that differ from the state."""
     columns, offsets = scenario.population.columns, scenario.population.offsets.values()
     output = "Output y" if scenario.population.regulators else "State less its offset, y"
@@ -140,17 +140,17 @@ def _components(scenario: Scenario, cast: Cast, most: int) -> Iterator[Panel]:
             of = f" of {width} (the first {most} are shown)" if width > most and not k else ""
             axis = f"{section[:-1]} ${title[-1]}_{{i,{k + 1}}}$"
             heading = f"{title}, component {k + 1}{of}" if width > 1 else title
-            yield Panel(section, heading, axis, _component(name, k), cast.agents)
+            yield Panel(section, heading, axis, _component(name, k), roles.agents)
 
 
-def _divergences(manifest: dict[str, Any], cast: Cast) -> Iterator[Panel]:
+def _divergences(manifest: dict[str, Any], roles: Roles) -> Iterator[Panel]:
     for k, name in enumerate(manifest["detectors"]):
         own = short(name).replace("$", r"\$")
         title, axis = _DETECTORS.get(name, (f"Divergence: {short(name)}", f"Divergence: {own}"))
-        levels = _thresholds([pair[k] for pair in manifest["thresholds"]], cast.agents)
+        levels = _thresholds([pair[k] for pair in manifest["thresholds"]], roles.agents)
         floor = min((level for level, _ in levels), default=1.0) / 100
         read = _component("divergence", k)
-        yield Panel("Divergences", title, axis, read, cast.agents, "log", floor, levels)
+        yield Panel("Divergences", title, axis, read, roles.agents, "log", floor, levels)
 
 
 def _thresholds(levels: list[float | None], shown: list[Series]) -> list[tuple[float, str]]:

@@ -32,7 +32,7 @@ class Series:
     band: bool = False
 
 
-class Cast:
+class Roles:
     """The roles after `steps` steps. `agents` and `links` are the series that plots show.
 
     An agent is *compromised* if an attack took it over, *reached* if a path leads to it from an
@@ -49,7 +49,7 @@ class Cast:
             self.tainted[attack.links] |= attack.start < steps
         exposed = [graph.links[e][1] for e in np.flatnonzero(self.tainted)]
         reached = {i for layer in nx.bfs_layers(graph.digraph, exposed) for i in layer}
-        self.roles = [
+        self.role_of = [
             "compromised" if not intact else "reached" if i in reached else "intact"
             for i, intact in enumerate(self.intact)
         ]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from agents.config import NEVER
 from coordinator.scenario.scenario import Scenario
-from coordinator.scenario.schedule import Timed
+from coordinator.schema.schedule import TimedTable
 
 _MOST_PULSES = 200
 _MOST_SPANS = 1000
@@ -31,7 +31,7 @@ def spans_of(scenario: Scenario, steps: int) -> list[Span]:
     return spans
 
 
-def _pulses(scenario: Scenario, entry: Timed, steps: int) -> list[tuple[int, int]]:
+def _pulses(scenario: Scenario, entry: TimedTable, steps: int) -> list[tuple[int, int]]:
     """An entry that switches too often to be seen doing so counts as one stretch."""
     step = scenario.injections.step
     start, stop = step(entry.start), min(steps, NEVER if entry.stop is None else step(entry.stop))

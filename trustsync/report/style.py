@@ -12,7 +12,7 @@ import matplotlib
 from cycler import cycler
 from matplotlib.figure import Figure
 
-from coordinator.telemetry.folder import write_whole
+from coordinator.storage import write_whole
 from trustsync.report.palette import COLOURS
 
 __all__ = ["COLOURS", "COLUMN", "paper_style", "plain", "save"]

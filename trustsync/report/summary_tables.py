@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from trustsync.report.cast import short
+from trustsync.report.roles import short
 
 _MOST_LINKS = 40
 _LINK_COLUMNS = {

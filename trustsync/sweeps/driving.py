@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.errors import RunError
-from coordinator.observer import Observer
-from coordinator.telemetry.folder import write_json
+from coordinator.storage import write_json
+from coordinator.telemetry.listener import Listener
 from trustsync.sweeps.plan import Batch, Plan, point_files
 from trustsync.sweeps.pools import Pool
 from trustsync.sweeps.worker import Result, failure
@@ -24,9 +24,9 @@ def part_path(folder: Path, batch: Batch) -> Path:
 class Driver:
     """Keeps a pool fed. A batch that kills its worker is tried again seed by seed."""
 
-    def __init__(self, folder: Path, pool: Pool, allow_code: bool, observer: Observer) -> None:
+    def __init__(self, folder: Path, pool: Pool, allow_code: bool, listener: Listener) -> None:
         self._folder, self._pool, self._allow_code = folder, pool, allow_code
-        self._observer, self._plan = observer, Plan.read(folder)
+        self._listener, self._plan = listener, Plan.read(folder)
         lacking = [b for b in self._plan.batches() if not part_path(folder, b).exists()]
         self._waiting: deque[tuple[Batch, Batch | None]] = deque((batch, None) for batch in lacking)
         self._done = self._plan.runs - sum(len(batch.seeds) for batch in lacking)
@@ -37,7 +37,7 @@ class Driver:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         running: dict[Any, tuple[Batch, Batch | None]] = {}
         while self._waiting or running:
-            self._observer.progress("sweeping", self._done, self._plan.runs)
+            self._listener.progress("sweeping", self._done, self._plan.runs)
             room = _QUEUED_PER_WORKER * self._pool.workers() - len(running)
             for _ in range(min(room, len(self._waiting))):
                 batch, whole = self._waiting.popleft()

@@ -11,12 +11,12 @@ from typing import Any
 
 from coordinator import limits
 from coordinator.errors import ScenarioError
-from coordinator.measuring import takes_batches
+from coordinator.measures.seeds import takes_batches
 from coordinator.scenario.code import permit
 from coordinator.scenario.overrides import plain
 from coordinator.scenario.saving import resolved_files
 from coordinator.scenario.scenario import Scenario
-from coordinator.telemetry.folder import claim, read_json, write_whole
+from coordinator.storage import claim, read_json, write_whole
 from coordinator.versions import library_versions
 
 FORMAT = 1

@@ -3,20 +3,18 @@
 import base64
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from coordinator.telemetry.folder import write_whole
+from coordinator.storage import write_whole
 from trustsync.report.html import render
+from trustsync.sweeps.folder import SweepFolder
 from trustsync.sweeps.table import FIGURES
-
-if TYPE_CHECKING:
-    from trustsync.sweeps.api import Sweep
 
 _MOST_POINTS = 2000
 _MOST_FAILURES = 20
 
 
-def summary_text(sweep: "Sweep") -> tuple[list[str], list[list[str]]]:
+def summary_text(sweep: SweepFolder) -> tuple[list[str], list[list[str]]]:
     """A header, and for each grid point its means ± their 95% confidence intervals."""
     keys, rows = list(sweep.plan.grid), []
     for point in sweep.summary().to_dict("records"):
@@ -36,7 +34,7 @@ def _interval(point: dict[str, Any], name: str) -> str:
     return text + (f" (n = {count})" if count < point["runs"] - point["failed"] else "")
 
 
-def write_sweep_report(sweep: "Sweep") -> Path:
+def write_sweep_report(sweep: SweepFolder) -> Path:
     """Writes the page, and its figures as PNG and PDF in the folder `figures`."""
     from trustsync.report.style import paper_style, save
     from trustsync.sweeps.figures import sweep_figures, trace_figure

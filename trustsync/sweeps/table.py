@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from coordinator.telemetry.folder import read_json, write_whole
+from coordinator.storage import read_json, write_whole
 from trustsync.export import as_text
 from trustsync.sweeps.driving import part_path
 from trustsync.sweeps.plan import Plan

@@ -12,10 +12,10 @@ import numpy as np
 
 from agents.process import describe
 from coordinator.errors import RunError, ScenarioError
-from coordinator.measuring import measure, takes_batches
+from coordinator.measures.seeds import measure, takes_batches
 from coordinator.scenario.code import permit
 from coordinator.scenario.scenario import Scenario
-from coordinator.telemetry.folder import jsonable
+from coordinator.storage import jsonable
 from trustsync.sweeps.plan import write_files
 
 Task = dict[str, Any]

@@ -1,0 +1,174 @@
+"""A run folder, opened: its telemetry as arrays and DataFrames, its events and its summary."""
+
+import json
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+import pyarrow as pa
+
+from agents.plugins import Allowed
+from agents.record import LINK_COLUMNS
+from coordinator.errors import ScenarioError, suggestion
+from coordinator.graph import AgentId
+from coordinator.measures.summary import summarise
+from coordinator.scenario.code import code_of
+from coordinator.scenario.scenario import Scenario
+from coordinator.storage import follow_pointer, read_json, write_json
+from coordinator.telemetry import tables
+from coordinator.telemetry.block import Block
+from coordinator.telemetry.folder import FORMAT, MANIFEST
+from coordinator.telemetry.listener import Listener
+from detection.arrays import Array
+
+_MANIFEST_KEYS = ("name", "status", "mode", "dt", "steps", "agents", "links", "columns")
+
+
+class RunFolder:
+    """The data of a `Run`, from which its verdict, exports and report are made."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = follow_pointer(Path(path))
+        if not (self.path / MANIFEST).is_file():
+            raise ScenarioError(f"{path}: not a run folder: it has no {MANIFEST}")
+        self.manifest = read_json(self.path / MANIFEST)
+        if self.manifest.get("format") != FORMAT:
+            raise ScenarioError(
+                f"{self.path / MANIFEST}: format: this trustsync reads format {FORMAT}, "
+                f"not {self.manifest.get('format')!r}; a newer release may"
+            )
+        if missing := [key for key in _MANIFEST_KEYS if key not in self.manifest]:
+            raise ScenarioError(f"{self.path / MANIFEST}: {missing[0]}: this key is missing")
+        self.agents: list[AgentId] = self.manifest["agents"]
+        self.links: list[tuple[AgentId, AgentId]] = [(s, r) for s, r, _ in self.manifest["links"]]
+        self.dt: float = self.manifest["dt"]
+        self.steps = tables.count_steps(self.path, len(self.agents))
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path}: {self.status}, {len(self.agents)} agents, {self.steps} steps>"
+
+    @property
+    def status(self) -> str:
+        """`finished`, `diverged`, `failed`, `interrupted`, or `running`."""
+        status, process = str(self.manifest["status"]), self.manifest.get("process", {})
+        here = process.get("machine") == platform.node()
+        killed = status == "running" and here and not psutil.pid_exists(process["pid"])
+        return "interrupted" if killed else status
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The resolved scenario, with any live injections. Running it again repeats the run."""
+        return Scenario.read(self.path / "scenario.toml")
+
+    @cached_property
+    def events(self) -> list[dict[str, Any]]:
+        """The event log, in the order in which it was written."""
+        events = []
+        with suppress(FileNotFoundError), (self.path / "events.jsonl").open("rb") as log:
+            for line in log:
+                with suppress(ValueError):  # a killed run may leave half a line
+                    events.append(json.loads(line))
+        return events
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The figures of `summary.json`, worked out now if the run did not get that far."""
+        if (self.path / "summary.json").exists():
+            return read_json(self.path / "summary.json")
+        return self.measure(None if code_of(self.scenario) else {}, Listener())
+
+    def measure(self, allowed: Allowed | None, listener: Listener) -> dict[str, Any]:
+        """Works out the summary, and saves it unless the run is still going.
+
+        The error needs the attack-free twin, which runs only if `allowed` names its plug-ins.
+        """
+        network = self.path / "network.json"
+        counted = read_json(network) if network.exists() else {}
+        reference = None if self.status == "diverged" else allowed
+        summary = {
+            "name": self.manifest["name"],
+            "status": self.status,
+            "mode": self.manifest["mode"],
+        }
+        summary |= summarise(self.scenario, self.blocks(), self.steps, counted, reference, listener)
+        if self.status != "running" and os.access(self.path, os.W_OK):
+            write_json(self.path / "summary.json", summary)
+        self.__dict__["summary"] = summary
+        return summary
+
+    def blocks(self) -> Iterator[Block]:
+        """The telemetry piece by piece, for runs too long to hold in memory."""
+        shape = len(self.agents), len(self.links)
+        for block in tables.read_blocks(self.path, self.manifest["columns"], *shape):
+            if block.start < self.steps:
+                yield block
+
+    @property
+    def quantities(self) -> list[str]:
+        """The names that `array` takes."""
+        own = dict.fromkeys([*self.manifest["columns"], "output"])
+        return [*own, *(f"link_{name}" if name != "trust" else name for name in LINK_COLUMNS)]
+
+    def array(self, name: str) -> Array:
+        """One quantity over the whole run: (T, N, width) for agents, and (T, E) for links.
+
+        `belief` is (T, N). `docs/formats.md` lists the quantities.
+        """
+        return self.arrays(name)[name]
+
+    def arrays(self, *names: str) -> dict[str, Array]:
+        """Several quantities, or all, from one pass over the files."""
+        if unknown := [name for name in names if name not in self.quantities]:
+            raise KeyError(f"no quantity {unknown[0]!r}; {suggestion(unknown[0], self.quantities)}")
+        widths = self.manifest["columns"]
+        nothing = (
+            np.empty((len(self.agents), 0, sum(widths.values()))),
+            np.empty((len(self.links), 0, 4)),
+        )
+        found = {}
+        for name in names or self.quantities:
+            found[name] = np.empty((self.steps, *_pick(Block(0, widths, *nothing), name).shape[1:]))
+        for block in self.blocks():
+            for name, array in found.items():
+                array[block.start : block.stop] = _pick(block, name)
+        return found
+
+    @property
+    def t(self) -> Array:
+        """The times (T)."""
+        return np.arange(self.steps) * self.dt
+
+    @cached_property
+    def x(self) -> Array:
+        """The true states (T, N, n)."""
+        return self.array("x")
+
+    @cached_property
+    def belief(self) -> Array:
+        """The announced self-beliefs (T, N)."""
+        return self.array("belief")
+
+    @cached_property
+    def trust(self) -> Array:
+        """Each receiver's trust in each of its links (T, E)."""
+        return self.array("trust")
+
+    def frame(self, table: str = "truth") -> Any:
+        """A pandas DataFrame of the table `truth`, `agents` or `links`."""
+        if table not in tables.TABLES:
+            raise KeyError(f"no table {table!r}; {suggestion(table, tables.TABLES)}")
+        parts = [tables.read_part(self.path, table, part) for part in tables.whole_parts(self.path)]
+        return (pa.concat_tables(parts) if parts else pa.table({})).to_pandas()
+
+
+def _pick(block: Block, name: str) -> Array:
+    if name == "trust" or name.startswith("link_"):
+        return block.link(name.removeprefix("link_")).T
+    values = block.agent(name).swapaxes(0, 1)
+    return values[..., 0] if name == "belief" else values

@@ -1,0 +1,56 @@
+"""A sweep folder, opened: its plan, its table and its traces."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from coordinator.errors import ScenarioError
+from coordinator.scenario.scenario import Scenario
+from coordinator.storage import follow_pointer, read_json
+from trustsync.sweeps import table as tables
+from trustsync.sweeps.driving import part_path
+from trustsync.sweeps.plan import Plan, point_folder
+
+
+class SweepFolder:
+    """The data of a `Sweep`, from which its report is made."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = follow_pointer(Path(path))
+        self.plan = Plan.read(self.path)
+
+    def __repr__(self) -> str:
+        return f"<Sweep {self.path}: {len(self.table)} of {self.plan.runs} runs>"
+
+    @cached_property
+    def table(self) -> Any:
+        """A pandas DataFrame with a row for each run that is done."""
+        return tables.read_table(self.path, self.plan)
+
+    def summary(self) -> Any:
+        """A DataFrame with a row for each grid point: means, `_ci` half-widths and `_n` counts."""
+        return tables.point_table(self.plan).join(
+            tables.statistics(self.table, ["point"]), how="inner"
+        )
+
+    def scenario(self, row: int) -> Scenario:
+        """The scenario of one row, with its seed: `run` repeats that row alone."""
+        if not 0 <= row < self.plan.runs:
+            raise ScenarioError(f"{self.path}: no row {row}; the last is {self.plan.runs - 1}")
+        point, place = divmod(row, len(self.plan.seeds))
+        if problem := self.plan.problems[point]:
+            raise ScenarioError(problem)
+        path = point_folder(self.path, point) / "scenario.toml"
+        scenario = Scenario.read(path, {"seed": self.plan.seeds[place]})
+        scenario.source = f"{self.plan.name}-row{row}.toml"
+        return scenario
+
+    def traces(self) -> dict[str, dict[str, list[Any]]]:
+        """For a comparison: `t`, `spread` and `error` of the first seed, by grid point."""
+        found, points = {}, self.plan.points
+        for batch in self.plan.batches() if self.plan.traces else ():
+            path = part_path(self.path, batch)
+            if path.exists() and (trace := read_json(path).get("trace")):
+                found[", ".join(map(str, points[batch.point].values()))] = trace
+        return found
