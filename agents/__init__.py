@@ -1,1 +1,4 @@
-"""One agent: its plant, control law, defences, injection points and process loop."""
+"""Agents: their parts and defences, the attacks and faults on them, and their processes.
+
+Start reading at `Group.step` in `group.py`.
+"""

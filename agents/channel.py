@@ -1,82 +1,106 @@
-"""An agent's in-links as it experiences them: each shows the newest message that has arrived."""
+"""A group's in-links as it experiences them: each shows the newest message that has arrived."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from agents.faults import Fate, LinkFault
-from detection.arrays import Array, Shape, every
-
-NOTHING = -1
-"""The stamp of a link on which nothing came in."""
+from agents.faults import ActiveFault, Transit
+from agents.inbox import Delivery
+from agents.messages import NOTHING, Arrivals
+from agents.randomness import Draws, streams
+from agents.specs import Spec
+from agents.view import GroupView
+from detection.arrays import Integers, Mask, Matrix
+from detection.compiling import kernel
 
 COUNTS = ("offered", "lost", "duplicated", "superseded")
 """Messages that came in; that a fault lost, or doubled; and that arrived after a newer one."""
 
 
+class ChannelSettings(Spec):
+    """`noise` is F with FFᵀ the link covariance. A link silent for over `stale_steps` is stale."""
+
+    noise: Matrix
+    stale_steps: int
+
+
 class Channel:
-    """Applies link faults to the messages coming in, holds the newest, and notices silence.
+    """Adds link noise, applies link `faults`, holds the newest message, and notices silence."""
 
-    After `deliver`: `age` is how many steps old each link's newest message is, `fresh` marks
-    those that arrived in this step, and `live` those that are not stale. All are (..., d).
-    """
+    def __init__(self, view: GroupView, settings: ChannelSettings, seeds: Sequence[int]) -> None:
+        self.faults: list[ActiveFault] = []
+        self._stale_steps, links = settings.stale_steps, len(view.links)
+        self._noise = None
+        if links and settings.noise.any():
+            identities = [("link", *link) for link in view.links[: links // view.copies]]
+            self._noise = Draws(streams(seeds, identities), settings.noise)
+        self._now, self._all = np.zeros(links, dtype=int), np.ones(links, dtype=bool)
+        self._held: Matrix | None = None
+        self._stamp, self._heard = np.full((2, links), NOTHING)  # its step, and when it arrived
+        self._last_ideal, self._ideal_steps = NOTHING, 0
+        self._in_flight: dict[int, list[tuple[Integers, Matrix]]] = {}
+        self._counts = {name: np.zeros(links, dtype=int) for name in COUNTS}
 
-    def __init__(self, shape: Shape, width: int, stale_steps: int) -> None:
-        self.faults: list[LinkFault] = []
-        self._stale_steps = stale_steps
-        self._now, self._all = np.zeros(shape, dtype=int), np.ones(shape, dtype=bool)
-        self.age, self.fresh, self.live, self.ideal = self._now, self._all, self._all, True
-        self._held: Array = np.zeros((*shape, width))
-        self._stamp: Array = np.full(shape, NOTHING)
-        self._heard: Array = np.full(shape, NOTHING)
-        self._last_ideal = NOTHING
-        self._in_flight: dict[int, list[tuple[Array, Array]]] = {}
-        self._ideal_steps = 0
-        self._counts = {name: np.zeros(shape, dtype=int) for name in COUNTS}
+    def add_noise(self, step: int, arrivals: Arrivals) -> None:
+        """Adds ω_ij to the states that have come in."""
+        if self._noise:
+            _add_to_states(arrivals.rows, self._noise.at(step))
 
-    def deliver(self, step: int, rows: Array, stamps: Array | None) -> Array:
-        """Takes what came in, with each message's step (None: all are of this step).
-
-        Returns each link's newest message (..., d, width).
-        """
-        active = [f for f in self.faults if f.timing.active(step)] if self.faults else None
-        if stamps is None and not active and not self._in_flight:
-            self.age, self.fresh, self.live, self.ideal = self._now, self._all, self._all, True
+    def deliver(self, step: int, arrivals: Arrivals, present: Mask | None) -> Delivery:
+        """Each link's newest message. Links that are not `present` are silent and stale at once."""
+        rows, stamps = arrivals
+        active = self.faults and [fault for fault in self.faults if fault.timing.active(step)]
+        if stamps is None and present is None and not active and not self._in_flight:
             self._held, self._last_ideal = rows, step
             self._ideal_steps += 1
-            return rows
+            return Delivery(rows, self._now, self._all, self._all, True)
+        present = self._all if present is None else present
         self._stamp = np.maximum(self._stamp, self._last_ideal)
         self._heard = np.maximum(self._heard, self._last_ideal)
-        self._send(step, rows, self._now + (step if stamps is None else stamps), active or [])
-        self._receive(step)
-        self.age, self.fresh = step - self._stamp, self._heard == step
-        self.live = (self._heard != NOTHING) & (step - self._heard <= self._stale_steps)
-        self.ideal = every(self.age == 0)
-        return self._held
+        self._send(
+            step, rows, np.where(present, step if stamps is None else stamps, NOTHING), active
+        )
+        self._held = self._receive(step, np.zeros_like(rows) if self._held is None else self._held)
+        age, fresh = step - self._stamp, present & (self._heard == step)
+        live = present & (self._heard != NOTHING) & (step - self._heard <= self._stale_steps)
+        return Delivery(self._held, age, fresh, live, not age.any())
 
-    def counts(self) -> dict[str, Array]:
+    def counts(self) -> dict[str, Integers]:
         """The `COUNTS` of each link."""
         counts = {name: count.copy() for name, count in self._counts.items()}
         counts["offered"] += self._ideal_steps
         return counts
 
-    def _send(self, step: int, rows: Array, stamps: Array, faults: list[LinkFault]) -> None:
-        fate = Fate(stamps == NOTHING, np.zeros_like(stamps), np.zeros_like(stamps))
+    def _send(self, step: int, rows: Matrix, stamps: Integers, faults: list[ActiveFault]) -> None:
+        transit = Transit(stamps == NOTHING, np.zeros_like(stamps), np.zeros_like(stamps))
         for fault in faults:
-            fault.decide(step, fate)
-        doubled = ~fate.lost & (fate.echo > 0)
+            fault.act(step, transit)
+        lost, delay, echo = transit
+        doubled = ~lost & (echo > 0)
         self._counts["offered"] += stamps != NOTHING
-        self._counts["lost"] += fate.lost & (stamps != NOTHING)
+        self._counts["lost"] += lost & (stamps != NOTHING)
         self._counts["duplicated"] += doubled
-        for travels, delay in ((~fate.lost, fate.delay), (doubled, fate.delay + fate.echo)):
-            for steps in set(delay[travels].tolist()):
-                carried = np.where(travels & (delay == steps), stamps, NOTHING)
+        for travels, delays in ((~lost, delay), (doubled, delay + echo)):
+            for steps in np.flatnonzero(np.bincount(delays[travels])).tolist():
+                carried = np.where(travels & (delays == steps), stamps, NOTHING)
                 self._in_flight.setdefault(step + steps, []).append((carried, rows))
 
-    def _receive(self, step: int) -> None:
+    def _receive(self, step: int, held: Matrix) -> Matrix:
         # What was due while the agent itself was down is still there when it comes back.
         for due in sorted(due for due in self._in_flight if due <= step):
             for stamps, rows in self._in_flight.pop(due):
                 newer = stamps > self._stamp
                 self._counts["superseded"] += (stamps != NOTHING) & ~newer
-                self._held = np.where(newer[..., None], rows, self._held)
-                self._stamp = np.maximum(self._stamp, stamps)
-                self._heard = np.where(newer, step, self._heard)
+                held[newer], self._stamp[newer], self._heard[newer] = (
+                    rows[newer],
+                    stamps[newer],
+                    step,
+                )
+        return held
+
+
+@kernel
+def _add_to_states(rows: Matrix, noise: Matrix) -> None:
+    for e in range(len(rows)):
+        for k in range(noise.shape[1]):
+            rows[e, k] += noise[e, k]

@@ -1,57 +1,96 @@
 """Link faults: what the network does to each message, drawn from the fault's own streams."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from agents.config import LocalView, Spec
-from agents.randomness import Draws, Seeds
-from agents.signals import Timing
-from detection.arrays import Array
+from agents.randomness import Draws, streams
+from agents.schedule import Scheduled
+from agents.specs import AgentId
+from agents.view import GroupView
+from detection.arrays import Integers, Mask, Vector
 
 
-@dataclass
-class Fate:
-    """For one step's messages (..., d): lost or not, steps of delay, and a copy's further delay."""
+class LinkFault(Scheduled):
+    """A fault on the agent's links from some `senders`. Delays are in steps."""
 
-    lost: Array
-    delay: Array
-    echo: Array  # 0 where there is no second copy
+    senders: list[AgentId]
 
 
-class LinkFault:
-    """One fault on some of an agent's in-links."""
+class Outage(LinkFault):
+    """Loses every message."""
 
-    def __init__(self, spec: Spec, view: LocalView, seeds: Seeds) -> None:
-        self.timing = Timing(**spec["timing"])
-        self._spec = spec
-        self._links = [view.neighbours.index(sender) for sender in spec["senders"]]
-        identities = [(*spec["identity"], sender, view.agent) for sender in spec["senders"]]
-        self._draws = Draws(seeds, identities, 1, uniform=True, shape=lambda u: u[..., 0])
-        self._in_burst: Array | None = None
 
-    def decide(self, step: int, fate: Fate) -> None:
-        """Adds its effect on the messages of a step to `fate`."""
-        spec, where = self._spec, (..., self._links)
-        if spec["kind"] == "outage":
-            fate.lost[where] = True
+class Loss(LinkFault):
+    """Loses messages independently, or by a two-state Markov chain with that mean `burst`."""
+
+    probability: float
+    burst: float | None
+
+
+class Delay(LinkFault):
+    """Delays each message, give or take a uniform `jitter`."""
+
+    delay: int
+    jitter: int
+
+
+class Reordering(LinkFault):
+    """Holds some messages back, so that they are overtaken."""
+
+    probability: float
+    delay: int
+
+
+class Duplication(LinkFault):
+    """Sends a late second copy of some messages."""
+
+    probability: float
+    delay: int
+
+
+class Transit(NamedTuple):
+    """For one step's messages (E): lost or not, steps of delay, and a copy's further delay."""
+
+    lost: Mask
+    delay: Integers
+    echo: Integers  # 0 where there is no second copy
+
+
+class ActiveFault:
+    """One fault on the links of a group, given its part for each receiver."""
+
+    def __init__(self, view: GroupView, parts: Sequence[LinkFault], seeds: Sequence[int]) -> None:
+        self._fault, self.timing = parts[0], parts[0].timing
+        links = [(sender, part.agent) for part in parts for sender in part.senders]
+        self._links = view.links_of(links)
+        identities = [(*self._fault.identity, *link) for link in links]
+        self._draws = Draws(streams(seeds, identities), np.eye(1), uniform=True)
+        self._in_burst: Mask | None = None
+
+    def act(self, step: int, transit: Transit) -> None:
+        """Adds its effect on the messages of a step."""
+        links = self._links
+        if isinstance(self._fault, Outage):
+            transit.lost[links] = True
             return
-        draw = self._draws.at(step - self.timing.start)
-        match spec["kind"]:
-            case "loss":
-                fate.lost[where] |= self._lose(draw)
-            case "delay":
-                spread = (draw * (2 * spec["jitter"] + 1)).astype(int) - spec["jitter"]
-                fate.delay[where] += np.maximum(spec["delay"] + spread, 0)
-            case "reorder":
-                fate.delay[where] += spec["delay"] * (draw < spec["probability"])
-            case "duplicate":
-                fate.echo[where] += spec["delay"] * (draw < spec["probability"])
+        draw = self._draws.at(step - self.timing.start)[:, 0]
+        match self._fault:
+            case Loss(probability=share, burst=burst):
+                transit.lost[links] |= self._lose(draw, share, burst)
+            case Delay(delay=delay, jitter=jitter):
+                spread = (draw * (2 * jitter + 1)).astype(int) - jitter
+                transit.delay[links] += np.maximum(delay + spread, 0)
+            case Reordering(probability=share, delay=delay):
+                transit.delay[links] += delay * (draw < share)
+            case Duplication(probability=share, delay=delay):
+                transit.echo[links] += delay * (draw < share)
 
-    def _lose(self, draw: Array) -> Array:
-        """Independent loss, or a two-state Markov chain with that mean loss and burst length."""
-        share, burst = self._spec["probability"], self._spec["burst"]
+    def _lose(self, draw: Vector, share: float, burst: float | None) -> Mask:
         if burst and self._in_burst is not None:
-            share = np.where(self._in_burst, 1 - 1 / burst, share / (burst * (1 - share)))
-        self._in_burst = np.asarray(draw < share)
+            chance = np.where(self._in_burst, 1 - 1 / burst, share / (burst * (1 - share)))
+            self._in_burst = draw < chance
+        else:
+            self._in_burst = draw < share
         return self._in_burst

@@ -1,9 +1,9 @@
 """The launcher: a small process that starts agents, signals them and outlives none of them.
 
-It loads numpy and pyzmq once and forks each agent from that state, so agents share those pages;
-where there is no fork it spawns them. Its owner writes msgpack orders to its standard input and
-reads events from its standard output. When the owner says `end`, or has been killed, it kills
-every agent and exits.
+It loads numpy, pyzmq and the kernels once and forks each agent from that state, so agents share
+those pages; where there is no fork it spawns them. Its owner writes msgpack orders to its standard
+input and reads events from its standard output. When the owner says `end`, or has been killed, it
+kills every agent and exits.
 """
 
 import ctypes
@@ -20,7 +20,8 @@ from typing import Any
 
 import msgpack
 
-from agents import process
+from agents.process import main as agent
+from detection.compiling import load_kernels
 
 _PR_SET_PDEATHSIG = 1
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None
@@ -140,7 +141,7 @@ def _live(boot: dict[str, Any]) -> None:
         _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.name == "posix" and os.getppid() != boot["parent"]:  # it went before that took hold
         os._exit(1)
-    status = process.main(boot)
+    status = agent.main(boot)
     sys.stdout.flush()
     os._exit(status)
 
@@ -148,6 +149,8 @@ def _live(boot: dict[str, Any]) -> None:
 def main(mode: str) -> None:
     """`fork` or `spawn` serve as the launcher; `agent` is one spawned agent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the owner decides what Ctrl-C means
+    if mode != "spawn":
+        load_kernels()
     if mode == "agent":
         _live(msgpack.unpackb(sys.stdin.buffer.read()))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))

@@ -1,18 +1,35 @@
-"""Loading a user's class from a file that this machine's user has allowed."""
+"""Loading a user's class from a file that this machine's user has allowed, and its errors."""
 
 import hashlib
 import sys
+import traceback
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
-from agents.config import Spec
+from agents.specs import AgentId, Spec
 
 Allowed = Mapping[str, str]
 """The files that may be loaded: the SHA-256 of the content, and the path on this machine."""
 
-Base = TypeVar("Base")
+_MODULE = "trustsync_plugin_"
+
+
+class Plugin(Spec):
+    """The class `name` in a `file`, whose content has this `digest`."""
+
+    file: str
+    name: str
+    digest: str
+
+
+class AgentFailure(Exception):
+    """What a plug-in raised while it worked for one `agent`."""
+
+    def __init__(self, agent: AgentId, cause: Exception) -> None:
+        super().__init__(describe(cause))
+        self.agent = agent
 
 
 class PluginError(Exception):
@@ -29,25 +46,32 @@ def allow(paths: Iterable[Path]) -> dict[str, str]:
     return {digest(path.read_bytes()): str(path.resolve()) for path in paths}
 
 
-def load_class(spec: Spec, allowed: Allowed, base: type[Base]) -> type[Base]:
-    """The class `spec["class"]` from the allowed file whose content has `spec["digest"]`."""
-    if spec["digest"] not in allowed:
+def load_class(plugin: Plugin, allowed: Allowed, *bases: type) -> Any:
+    """The plug-in's class, from the allowed file that has its content."""
+    if plugin.digest not in allowed:
         raise PluginError(
-            f"the plug-in {spec['file']} is not allowed on this host: "
+            f"the plug-in {plugin.file} is not allowed on this host: "
             f"start it with --allow-code and an identical copy of the file"
         )
-    found: Any = getattr(
-        _module(spec["digest"], Path(allowed[spec["digest"]])), spec["class"], None
-    )
-    if not (isinstance(found, type) and issubclass(found, base)):
-        raise PluginError(
-            f"{spec['file']} has no class {spec['class']} derived from trustsync.{base.__name__}"
-        )
+    found = getattr(_module(plugin.digest, Path(allowed[plugin.digest])), plugin.name, None)
+    if not (isinstance(found, type) and issubclass(found, bases)):
+        wanted = " or ".join(f"trustsync.{base.__name__}" for base in bases)
+        raise PluginError(f"{plugin.file} has no class {plugin.name} derived from {wanted}")
     return found
 
 
+def describe(error: BaseException) -> str:
+    """An exception in one line, with the place in a plug-in that raised it."""
+    if isinstance(error, AgentFailure):
+        return str(error)
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        if frame.f_globals.get("__name__", "").startswith(_MODULE):
+            return f"{type(error).__name__}: {error} ({frame.f_code.co_filename}, line {line})"
+    return f"{type(error).__name__}: {error}"
+
+
 def _module(expected: str, path: Path) -> ModuleType:
-    name = f"trustsync_plugin_{expected[:16]}"
+    name = _MODULE + expected[:16]
     if name not in sys.modules:
         source = path.read_bytes()
         if digest(source) != expected:

@@ -2,24 +2,18 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import PCG64, Generator
 
-from detection.arrays import Array, Shape
-
-Seeds = int | Sequence[int]
-"""One seed for a single run, or several for a batch with one leading axis."""
+from detection.algebra import dot
+from detection.arrays import Matrices, Matrix
+from detection.compiling import kernel
 
 Identity = Sequence[object]
 
-_BLOCK = 128  # steps drawn at once; the values do not depend on it
-
-
-def batch_of(seeds: Seeds) -> Shape:
-    """The leading axes that go with these seeds."""
-    return () if isinstance(seeds, int) else (len(seeds),)
+_BLOCK_VALUES = 2_000_000  # about how many numbers are drawn at once; none depends on that
 
 
 def stream(seed: int, identity: Identity) -> Generator:
@@ -28,48 +22,40 @@ def stream(seed: int, identity: Identity) -> Generator:
     return Generator(PCG64(int.from_bytes(digest, "little")))
 
 
-def uniform_once(seeds: Seeds, identity: Identity, size: int) -> Array:
-    """One draw (..., size) from [−1, 1]."""
-    rows = [stream(seed, identity).uniform(-1, 1, size) for seed in _listed(seeds)]
-    return np.reshape(rows, (*batch_of(seeds), size))
+def streams(seeds: Sequence[int], identities: Sequence[Identity]) -> list[Generator]:
+    """A generator for each row of a group: every identity under the first seed, and so on."""
+    return [stream(seed, identity) for seed in seeds for identity in identities]
 
 
 class Draws:
-    """One draw (..., identities, width) per step: standard normal, or uniform on [0, 1).
+    """For each step and generator, `factor` times a vector: standard normal, or uniform on [0, 1).
 
-    Steps may be skipped but not revisited. `shape` maps each drawn block, to scale it.
+    Steps may be skipped but not revisited.
     """
 
-    def __init__(
-        self,
-        seeds: Seeds,
-        identities: Sequence[Identity],
-        width: int,
-        *,
-        uniform: bool = False,
-        shape: Callable[[Array], Array] | None = None,
-    ) -> None:
-        generators = [stream(seed, each) for seed in _listed(seeds) for each in identities]
-        self._fillers = [g.random if uniform else g.standard_normal for g in generators]
-        self._dimensions = (_BLOCK, *batch_of(seeds), len(identities), width)
-        self._shape = shape
-        self._block: Array = np.empty(0)
+    def __init__(self, generators: list[Generator], factor: Matrix, uniform: bool = False) -> None:
+        self._fillers = [each.random if uniform else each.standard_normal for each in generators]
+        self._factor = np.ascontiguousarray(factor)
+        self._steps = min(max(_BLOCK_VALUES // max(len(generators) * len(factor), 1), 16), 250)
+        self._block: Matrices = np.empty(0)
         self._end = 0
 
-    def at(self, step: int) -> Array:
-        """The draw for a step."""
+    def at(self, step: int) -> Matrix:
+        """The draws (generators, size) for a step."""
         while step >= self._end:
-            self._refill()
+            drawn = np.empty((len(self._fillers), self._steps, len(self._factor)))
+            for fill, out in zip(self._fillers, drawn, strict=True):
+                fill(out=out)
+            self._block, self._end = _by_step(drawn, self._factor), self._end + self._steps
         return self._block[step - self._end]  # type: ignore[no-any-return]
 
-    def _refill(self) -> None:
-        drawn = np.empty((len(self._fillers), _BLOCK, self._dimensions[-1]))
-        for fill, out in zip(self._fillers, drawn, strict=True):
-            fill(out=out)
-        block = np.ascontiguousarray(drawn.swapaxes(0, 1)).reshape(self._dimensions)
-        self._block = self._shape(block) if self._shape else block
-        self._end += _BLOCK
 
-
-def _listed(seeds: Seeds) -> Sequence[int]:
-    return [seeds] if isinstance(seeds, int) else seeds
+@kernel
+def _by_step(drawn: Matrices, factor: Matrix) -> Matrices:
+    rows, steps, size = drawn.shape
+    block = np.empty((steps, rows, size))
+    for i in range(rows):
+        for t in range(steps):
+            for k in range(size):
+                block[t, i, k] = dot(factor[k], drawn[i, t])
+    return block

@@ -1,19 +1,20 @@
-"""The signals of attacks and commands, and the steps at which they act."""
+"""The signals of attacks and commands."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.config import Spec
-from agents.plugins import Allowed, load_class
-from agents.randomness import Draws, Seeds, batch_of, stream
-from detection.arrays import Array
+from agents.plugins import AgentFailure, Allowed, Plugin, load_class
+from agents.randomness import Draws, streams
+from agents.schedule import Scheduled
+from agents.specs import AgentId, Spec
+from detection.arrays import Array, Matrix, Vector
 
-Source = Callable[[int, Array], Array]
-"""Gives a signal's value for a step, and may look at the state where it acts."""
+Source = Callable[[int, Matrix], Array]
+"""Gives a signal's value (size) or (rows, size) for a step, and may look at the rows' states."""
 
 
 class Signal:
@@ -38,69 +39,127 @@ class Signal:
         raise NotImplementedError(f"{type(self).__name__} must define value(t, state)")
 
 
-@dataclass
-class Timing:
-    """Active from `start` to just before `stop`, and then for `on` of every `period` steps."""
+@dataclass(frozen=True)
+class SignalContext:
+    """Where a signal is made: for the `entry`, at some `agents`, under each of the `seeds`."""
 
-    start: int
-    stop: int
-    period: int = 1
-    on: int = 1
+    entry: Scheduled
+    agents: Sequence[AgentId]
+    seeds: Sequence[int]
+    dt: float
+    allowed: Allowed
 
-    def active(self, step: int) -> bool:
-        """Whether it acts during a step."""
-        return self.start <= step < self.stop and (step - self.start) % self.period < self.on
-
-
-def make_source(spec: Spec, dt: float, seeds: Seeds, allowed: Allowed) -> Source:
-    """The source for the `signal` of an attack or command."""
-    signal, size, start = spec["signal"], spec["size"], spec["timing"]["start"]
-    match signal["kind"]:
-        case "sine":
-            offset, amplitude = signal["offset"], signal["amplitude"]
-            omega, phase = signal["omega"], signal["phase"]
-            return lambda k, _: offset + amplitude * np.sin(omega * (k * dt) + phase)
-        case "constant":
-            return lambda k, _: signal["value"]
-        case "ramp":
-            return lambda k, _: signal["offset"] + signal["slope"] * ((k - start) * dt)
-        case "noise":
-            draws = Draws(seeds, [spec["identity"]], size)
-            return lambda k, _: signal["mean"] + signal["std"] * draws.at(k - start)[..., 0, :]
-        case "generator":
-            return _Generated(signal["transition"], signal["initial"], signal["output"], start)
-        case "table":
-            columns = np.ascontiguousarray(signal["values"].T)
-            return lambda k, _: np.array(
-                [np.interp(k * dt, signal["times"], column, 0.0, 0.0) for column in columns]
-            )
-    return _plugin_source(spec, dt, seeds, allowed)
+    def generators(self) -> list[np.random.Generator]:
+        """One for each row. Agents in collusion draw the same numbers."""
+        return streams(self.seeds, [self.entry.identity] * len(self.agents))
 
 
-class _Generated:
-    """f = Cz with z⁺ = e^{Ψ dt} z, from z = `initial` at the start."""
+class SignalSpec(Spec):
+    """A signal with `size` components."""
 
-    def __init__(self, transition: Array, initial: Array, output: Array, start: int) -> None:
-        self._transition, self._state, self._output, self._step = transition, initial, output, start
+    size: int
 
-    def __call__(self, step: int, _: Array) -> Array:
-        while self._step < step:
-            self._state = self._transition.dot(self._state)
-            self._step += 1
-        return np.asarray(self._output.dot(self._state))
+    def source(self, context: SignalContext) -> Source:
+        """What gives its values."""
+        raise NotImplementedError
 
 
-def _plugin_source(spec: Spec, dt: float, seeds: Seeds, allowed: Allowed) -> Source:
-    kind, size = load_class(spec["signal"], allowed, Signal), spec["size"]
-    batch = batch_of(seeds)
-    lanes = [kind(size, dt, stream(int(seed), spec["identity"])) for seed in np.ravel(seeds)]
-    for lane in lanes:
-        lane.setup(**spec["signal"]["params"])
+class Sine(SignalSpec):
+    """offset + amplitude · sin(omega · t + phase), with t the run's time."""
 
-    def source(step: int, state: Array) -> Array:
-        values = np.empty((len(lanes), size))
-        for i, own in enumerate(state.reshape(len(lanes), -1)):
-            values[i] = lanes[i].value(step * dt, own.copy())
-        return values.reshape(*batch, size)
+    offset: Vector
+    amplitude: Vector
+    omega: Vector
+    phase: Vector
 
-    return source
+    def source(self, context: SignalContext) -> Source:
+        dt = context.dt
+        return lambda k, _: (
+            self.offset + self.amplitude * np.sin(self.omega * (k * dt) + self.phase)
+        )
+
+
+class Constant(SignalSpec):
+    """A fixed value."""
+
+    value: Vector
+
+    def source(self, context: SignalContext) -> Source:
+        return lambda k, _: self.value
+
+
+class Ramp(SignalSpec):
+    """offset + slope · (t − start)."""
+
+    slope: Vector
+    offset: Vector
+
+    def source(self, context: SignalContext) -> Source:
+        start = context.entry.timing.start
+        return lambda k, _: self.offset + self.slope * ((k - start) * context.dt)
+
+
+class GaussianNoise(SignalSpec):
+    """A new Gaussian draw at every step."""
+
+    std: Vector
+    mean: Vector
+
+    def source(self, context: SignalContext) -> Source:
+        draws, start = Draws(context.generators(), np.eye(self.size)), context.entry.timing.start
+        return lambda k, _: self.mean + self.std * draws.at(k - start)
+
+
+class Generated(SignalSpec):
+    """f = Cz with z⁺ = e^{Ψ dt} z, from z = `initial` at the start: the paper's (9)."""
+
+    transition: Matrix
+    initial: Vector
+    C: Matrix
+
+    def source(self, context: SignalContext) -> Source:
+        z, reached = self.initial, context.entry.timing.start
+
+        def value(step: int, _: Matrix) -> Array:
+            nonlocal z, reached
+            while reached < step:
+                z, reached = self.transition.dot(z), reached + 1
+            return np.asarray(self.C.dot(z))
+
+        return value
+
+
+class Samples(SignalSpec):
+    """Straight lines between `values` (size, T) at `times` (T), and 0 outside those."""
+
+    times: Vector
+    values: Matrix
+
+    def source(self, context: SignalContext) -> Source:
+        return lambda k, _: np.array(
+            [np.interp(k * context.dt, self.times, row, 0.0, 0.0) for row in self.values]
+        )
+
+
+class PluginSignal(SignalSpec):
+    """A user's `Signal`, with an instance for each row."""
+
+    plugin: Plugin
+    params: dict[str, Any]
+
+    def source(self, context: SignalContext) -> Source:
+        kind = load_class(self.plugin, context.allowed, Signal)
+        signals: list[Signal] = [kind(self.size, context.dt, rng) for rng in context.generators()]
+        for signal in signals:
+            signal.setup(**self.params)
+
+        def value(step: int, states: Matrix) -> Array:
+            values = np.empty((len(signals), self.size))
+            for row, signal in enumerate(signals):
+                try:
+                    values[row] = signal.value(step * context.dt, states[row].copy())
+                except Exception as error:
+                    raise AgentFailure(context.agents[row % len(context.agents)], error) from error
+            return values
+
+        return value

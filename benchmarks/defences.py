@@ -3,7 +3,8 @@
     python benchmarks/defences.py [--cases 96] [--first 0] [--defences guarded paper] [--clean]
 
 A defence succeeds if it does about as well as an oracle that cuts exactly the attacked links at
-the attack's start: spread within 0.1 of twice the oracle's, and error within 0.25 of twice its.
+the attack's start: the spread is at most twice the oracle's, plus 0.1, and so is the error,
+plus 0.25.
 """
 
 import argparse
@@ -28,7 +29,8 @@ def oracle(scenario):
     outage = {"kind": "outage", "links": tainted_links(scenario), "start": start}
     plain = scenario.replace({"defence.kind": "wmsr", "defence.F": 0})  # the undefended law
     cutting = plain.replace({"fault": [outage], "runtime.stale_after": 0})
-    seed, metrics = scenario.settings.seed, Metrics(cutting, scenario.steps)
+    seed = scenario.settings.seed
+    metrics = Metrics(cutting, scenario.steps, cutting.deploy({}).thresholds)
     runs = Simulation(cutting, seed, {}), Simulation(plain, seed, {}, attacks=False)
     metrics.push(*(run.advance(scenario.steps) for run in runs))
     return metrics.figures()

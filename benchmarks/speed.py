@@ -1,11 +1,12 @@
 """Speed and memory, as ratios to what the same machine does in the same minute.
 
-python benchmarks/speed.py [steps] [sweep] [inline] [realtime] [memory]
+python benchmarks/speed.py [steps] [inline] [large] [twin] [sweep] [realtime] [memory] [compiling]
 """
 
 import multiprocessing
 import os
 import re
+import subprocess
 import sys
 import tempfile
 import time
@@ -15,20 +16,30 @@ from statistics import median
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from timing import floor, ring, timed_run
+from timing import baseline, ring, timed_run
 
 import trustsync
-from coordinator.inline import Simulation
 
 DEFENCES = ("guarded", "paper")
 ROUNDS = 3
+
+
+def _ratios(values):
+    return f"{median(values):.2f}x ({min(values):.2f} to {max(values):.2f})"
+
+
+def _seconds(work, *arguments, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        work(*arguments, out=folder, **options)
+        return time.perf_counter() - began
 
 
 def steps():
     """The cost of a lockstep step and of start-up, over the floor's."""
     for count, length in ((5, 9000), (50, 1500), (250, 600)):
         rounds = [
-            {"floor": floor(count, length)}
+            {"floor": baseline("floor", count, length)}
             | {d: timed_run(ring(count, length, d)) for d in DEFENCES}
             for _ in range(ROUNDS)
         ]
@@ -38,12 +49,11 @@ def steps():
         print(f"{count} agents: floor {rate:.0f} steps/s, start-up {start:.2f} s")
         for defence in DEFENCES:
             own = median(r[defence]["steps_per_second"] for r in rounds)
-            cost = sorted(
+            cost = list(
                 r["floor"]["steps_per_second"] / r[defence]["steps_per_second"] for r in rounds
             )
             start = median(r[defence]["startup"] / r["floor"]["startup"] for r in rounds)
-            ratios = f"{median(cost):.2f}x ({cost[0]:.2f} to {cost[-1]:.2f})"
-            print(f"  {defence}: {own:.0f} steps/s, {ratios}; start-up {start:.2f}x")
+            print(f"  {defence}: {own:.0f} steps/s, {_ratios(cost)}; start-up {start:.2f}x")
 
 
 def sweep():
@@ -51,10 +61,7 @@ def sweep():
     for defence in DEFENCES:
         scenario = trustsync.load("fig6", {"defence.kind": defence})
         single = 5 * median(timed_run(scenario)["steps_per_second"] for _ in range(ROUNDS))
-        with tempfile.TemporaryDirectory() as folder:
-            began = time.perf_counter()
-            trustsync.sweep(scenario, seeds=1000, out=folder, report=False)
-            seconds = time.perf_counter() - began
+        seconds = _seconds(trustsync.sweep, scenario, seeds=1000, report=False)
         swept = 1000 * 5 * scenario.steps / seconds  # the twins' steps are not counted
         print(
             f"{defence}: {seconds:.1f} s, {swept:.0f} against {single:.0f}: {swept / single:.0f}x"
@@ -62,14 +69,35 @@ def sweep():
 
 
 def inline():
-    """The cost of an inline step for each link, as the network grows."""
-    for count in (250, 500, 1000, 2000):
-        began = time.perf_counter()
-        simulation = Simulation(ring(count, 100), 0, {})
-        ready = time.perf_counter()
-        simulation.advance(100)
-        each = (time.perf_counter() - ready) / 100 / (2 * count)
-        print(f"{count} agents: set-up {ready - began:.1f} s, {each * 1e6:.1f} us a link and step")
+    """The cost of an inline step over that of a researcher's own script."""
+    for count, length in ((5, 60_000), (1000, 3000)):
+        rounds = [
+            (
+                baseline("script", count, length)["steps_per_second"],
+                timed_run(ring(count, length), inline=True)["steps_per_second"],
+            )
+            for _ in range(ROUNDS)
+        ]
+        script, own = (1e6 / median(rates) for rates in zip(*rounds, strict=True))
+        cost = _ratios([theirs / ours for theirs, ours in rounds])
+        print(f"{count} agents: {own:.0f} us a step against {script:.0f}, {cost}")
+
+
+def large():
+    """A whole inline run of 1,000 steps, with design, twin, summary and report, as it grows."""
+    for count in (1250, 2500, 5000, 10_000):
+        seconds = _seconds(lambda out, n=count: trustsync.run(ring(n, 1000), out=out, inline=True))
+        print(
+            f"{count} agents: {seconds:.1f} s, {1e3 * seconds / (2 * count):.2f} us a link and step"
+        )
+
+
+def twin():
+    """A run on processes and its summary, with the attack-free twin over without it."""
+    for count, length in ((5, 6000), (50, 1500), (250, 600)):
+        both = [ring(count, length, metrics={"reference": wanted}) for wanted in (True, False)]
+        rounds = [[_seconds(trustsync.run, s, report=False) for s in both] for _ in range(ROUNDS)]
+        print(f"{count} agents: {_ratios([with_it / without for with_it, without in rounds])}")
 
 
 def realtime():
@@ -96,7 +124,7 @@ def _memory_of(count, length):
 
 def memory():
     """Memory and the report's size at a duration and at ten times it, each in a new process."""
-    for count, length in ((5, 6000), (5, 60_000), (250, 300), (250, 3000)):
+    for count, length in ((5, 6000), (5, 60_000), (250, 300), (250, 3000), (1000, 300)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             got = fresh.submit(_memory_of, count, length).result()
         print(
@@ -106,9 +134,23 @@ def memory():
         )
 
 
+def compiling():
+    """Seconds to import and compile every kernel, and then to import and load them."""
+    code = "import agents.launcher as launcher; launcher.load_kernels()"
+    with tempfile.TemporaryDirectory() as cache:
+        for what in ("compile", "load"):
+            began = time.perf_counter()
+            environment = os.environ | {"TRUSTSYNC_CACHE": cache}
+            subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+            print(f"{what}: {time.perf_counter() - began:.1f} s")
+
+
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
-    parts = {part.__name__: part for part in (steps, sweep, inline, realtime, memory)}
+    parts = {
+        part.__name__: part
+        for part in (steps, inline, large, twin, sweep, realtime, memory, compiling)
+    }
     for name in sys.argv[1:] or parts:
         print(f"== {name}")
         parts[name]()

@@ -1,4 +1,4 @@
-"""Runs the testbed and the floor under a stopwatch."""
+"""Runs the testbed and its baselines under a stopwatch."""
 
 import json
 import subprocess
@@ -36,8 +36,9 @@ def ring(count, steps, defence="guarded", **keys):
     return trustsync.load(scenario | keys)
 
 
-def floor(count, steps):
-    command = [sys.executable, HERE / "floor.py", str(count), str(steps)]
+def baseline(name, count, steps):
+    """The figures of `floor` or of `script`."""
+    command = [sys.executable, HERE / f"{name}.py", str(count), str(steps)]
     return json.loads(subprocess.run(command, capture_output=True, check=True, timeout=600).stdout)
 
 
@@ -65,16 +66,19 @@ class Stopwatch(Listener):
                 }
 
 
-def timed_run(scenario, memory=False, then=None):
-    """Start-up seconds and steps per second of a run on processes, with full telemetry."""
+def timed_run(scenario, inline=False, memory=False, then=None):
+    """Start-up seconds and steps per second of a run, with full telemetry written."""
     stopwatch = Stopwatch(memory)
     with tempfile.TemporaryDirectory() as folder:
-        execute(scenario, Path(folder), {}, stopwatch)
+        execute(scenario, Path(folder), {}, stopwatch, inline=inline)
         more = then(trustsync.open_run(folder)) if then else {}
     marks = stopwatch.marks
+    # Inline, set-up counts as stepping; and the last part is written just before the run ends.
+    ready = marks["run_started" if inline else "agents_ready"]
+    stepped = marks["run_ended" if inline else "stepped"]
     return {
-        "startup": marks["agents_ready"] - marks["run_started"],
-        "steps_per_second": scenario.steps / (marks["stepped"] - marks["agents_ready"]),
+        "startup": ready - marks["run_started"],
+        "steps_per_second": scenario.steps / (stepped - ready),
         **(stopwatch.pss or {}),
         **more,
     }

@@ -11,12 +11,12 @@ import networkx as nx
 import numpy as np
 import scipy.sparse
 
+from agents.specs import AgentId
 from coordinator import limits
 from coordinator.errors import ScenarioError
 from detection.arrays import Array
 
-AgentId = int | str
-Link = tuple[int, int, float]
+WeightedLink = tuple[int, int, float]
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
@@ -51,7 +51,7 @@ class Graph:
     """
 
     agents: tuple[AgentId, ...]
-    links: tuple[Link, ...]
+    links: tuple[WeightedLink, ...]
     notes: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod

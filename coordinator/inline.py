@@ -1,104 +1,157 @@
-"""All agents of a scenario in one process: the same state machines, with arrays for links."""
+"""All agents of a scenario in one process, with arrays for links.
 
+They are one group where they can be. Heterogeneous agents form a group for each plant, and an
+agent that is to crash or pause has a group to itself, so that it stops and starts exactly as its
+process would, and no part needs to know of that.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from agents.agent import Agent
-from agents.channel import NOTHING
-from agents.plugins import Allowed
-from agents.process import describe
-from agents.randomness import Seeds, batch_of
+from agents.group import Group, finish
+from agents.plugins import AgentFailure, Allowed, describe
+from agents.telemetry import Block, TelemetryLayout
 from coordinator.errors import RunError
+from coordinator.exchange import Exchange, Subnetwork
 from coordinator.scenario.injections import Injection
 from coordinator.scenario.scenario import Scenario
-from coordinator.schema.schedule import HaltTable
-from coordinator.telemetry.block import Block
-from detection.arrays import Array
+from detection.arrays import Integers
 
-_BLOCK_VALUES = 2_000_000  # about how many numbers one block holds
+Seeds = int | Sequence[int]
+"""One seed, or several for a batch, whose blocks then have a last axis."""
+
+_BLOCK_VALUES = 1_000_000  # about how many numbers one block holds
 
 
 class Simulation:
-    """Advances a scenario block by block, for one seed or for a batch of them."""
+    """Advances a scenario block by block. It logs the `layout`'s quantities, by default all."""
+
+    step: int
+    _exchange: Exchange
 
     def __init__(
-        self, scenario: Scenario, seeds: Seeds, allowed: Allowed, *, attacks: bool = True
+        self,
+        scenario: Scenario,
+        seeds: Seeds,
+        allowed: Allowed,
+        *,
+        attacks: bool = True,
+        layout: TelemetryLayout | None = None,
     ) -> None:
-        self._scenario, self._seeds, self._allowed = scenario, seeds, allowed
-        graph, columns = scenario.graph, scenario.population.columns
-        width = (len(graph.agents) * sum(columns.values()) + 4 * len(graph.links)) * np.size(seeds)
-        self.capacity = int(min(max(_BLOCK_VALUES // width, 8), 256))
-        self.step = 0
-        self._injections: dict[str, Injection] = {}
-        self._agents = [self._start(i) for i in range(len(graph.agents))]
-        self._down: dict[int, int] = {}  # agent: the step at which it went down
-        self._crashed: list[tuple[int, dict[str, Array]]] = []
-        injections = scenario.injections
-        for injection in injections.all if attacks else injections.faults:
-            self.inject(injection)
+        self._graph, self._deployment = scenario.graph, scenario.deploy(allowed)
+        self._seeds = [seeds] if isinstance(seeds, int) else list(seeds)
+        self._batched = not isinstance(seeds, int)
+        self._layout = layout or self._deployment.layout
+        width = self._layout.values_per_step(len(self._graph.agents), len(self._graph.links))
+        self.capacity = min(max(_BLOCK_VALUES // (width * len(self._seeds)), 8), 1024)
+        chosen = scenario.injections.all if attacks else scenario.injections.faults
+        self._injections = {injection.name: injection for injection in chosen}
+        self._begin()
 
     def inject(self, injection: Injection) -> None:
         """Adds an attack or fault, or gives a known one its new end."""
         self._injections[injection.name] = injection
-        if not isinstance(injection.entry, HaltTable):
-            for agent, spec in injection.specs:
-                self._agents[agent].inject(spec)
+        if not injection.halts:
+            self._hand_out(injection, self._subnetworks)
+        elif len(self._subnetwork_of[injection.agents[0]].agents) > 1:
+            # The agent needs a group to itself. Running again gives it one, in the same state.
+            reached = self.step
+            self._begin()
+            while self.step < reached:
+                self.advance(min(self.capacity, reached - self.step))
 
     def counts(self) -> list[tuple[int, dict[str, Any]]]:
         """What the channel of each agent has counted, in each of its lives."""
-        lives = [*self._crashed, *enumerate(agent.channel.counts() for agent in self._agents)]
-        return [(agent, {"channel": counts}) for agent, counts in lives]
+        return self._crashed + [life for each in self._subnetworks for life in _counts(each)]
 
     def advance(self, count: int) -> Block:
         """Takes `count` steps and returns them."""
-        graph, columns = self._scenario.graph, self._scenario.population.columns
-        block = Block.empty(self.step, count, columns, graph, batch_of(self._seeds))
-        halts = [each for each in self._injections.values() if isinstance(each.entry, HaltTable)]
+        start, stop, pieces = self.step, self.step + count, []
+        halts = [injection for injection in self._injections.values() if injection.halts]
         changes = {step for halt in halts for step in (halt.start, halt.stop)}
-        while self.step < block.stop:
+        while self.step < stop:
             self._stop_and_start(halts)
-            end = min(block.stop, self.step + self.capacity, *(s for s in changes if s > self.step))
-            self._take_steps(end)
-            for i, agent in enumerate(self._agents):
-                if agent.record.count:
-                    block.place(i, graph.in_links[i], agent.record.take())
-        return block
+            running = [each for each in self._subnetworks if not each.down]
+            end = min(stop, self.step + self.capacity, *(s for s in changes if s > self.step))
+            self._take_steps(running, end)
+            pieces += [(each, each.group.recorder.take()) for each in running]
+        if len(self._subnetworks) == len(pieces) == 1 and len(pieces[0][1]) == count:
+            block = pieces[0][1]
+        else:
+            size = len(self._graph.agents), len(self._graph.links)
+            block = Block.empty(start, count, self._layout, *size, (len(self._seeds),))
+            for each, piece in pieces:
+                block.place(each.agents, each.links, piece)
+        return block if self._batched else block.first_seed()
 
-    def _start(self, index: int) -> Agent:
-        return Agent(self._scenario.configs[index], self._seeds, self._allowed)
-
-    def _stop_and_start(self, halts: list[Injection]) -> None:
-        for halt in (halt for halt in halts if halt.stop == self.step):
-            index = halt.agents[0]
-            if getattr(halt.entry, "kind", "") == "crash":
-                self._crashed.append((index, self._agents[index].channel.counts()))
-                checkpoint = self._agents[index].checkpoint()
-                self._agents[index] = self._start(index)
-                self._agents[index].restore(checkpoint)
-                for injection in self._injections.values():
-                    self.inject(injection)
-            self._agents[index].coast(self._down.pop(index), self.step)
-        self._down |= {halt.agents[0]: self.step for halt in halts if halt.start == self.step}
-
-    def _take_steps(self, end: int) -> None:
-        senders, down = self._scenario.graph.senders, self._down
-        running = [(i, agent) for i, agent in enumerate(self._agents) if i not in down]
-        heard = {i: [(k, j) for k, j in enumerate(senders[i]) if j not in down] for i, _ in running}
-        silent = {i: np.isin(senders[i], list(down)) for i, _ in running if down}
-        said: dict[int, Array] = {}
-        i = 0
+    def _take_steps(self, running: list[Subnetwork], end: int) -> None:
         try:
             with np.errstate(all="ignore"):
                 for step in range(self.step, end):
-                    for i, agent in running:
-                        said[i] = agent.announce(step)
-                    for i, agent in running:
-                        rows = np.zeros(agent.inbox_shape)
-                        for link, sender in heard[i]:
-                            rows[..., link, : said[sender].shape[-1]] = said[sender]
-                        whole = len(heard[i]) == len(senders[i])
-                        agent.act(step, rows, None if whole else np.where(silent[i], NOTHING, step))
+                    turns = [each.group.step(step) for each in running]
+                    for turn in turns:
+                        next(turn)
+                    self._exchange.collect()
+                    for turn, each in zip(turns, running, strict=True):
+                        finish(turn, self._exchange.arrivals(step, each))
         except Exception as error:
-            raise RunError(f"agent {self._scenario.agents[i]} failed: {describe(error)}") from error
+            who = f"agent {error.agent}" if isinstance(error, AgentFailure) else "the agents"
+            raise RunError(f"{who} failed: {describe(error)}") from error
         self.step = end
+
+    def _begin(self) -> None:
+        """Sorts the agents into groups, and starts those at step 0."""
+        self.step = 0
+        self._crashed: list[tuple[int, dict[str, Any]]] = []
+        halting = {each.agents[0] for each in self._injections.values() if each.halts}
+        together = [[i for i in agents if i not in halting] for agents in self._deployment.alike()]
+        shares = map(np.array, [*filter(None, together), *([i] for i in sorted(halting))])
+        receivers = self._graph.ends[1]
+        self._subnetworks = [
+            Subnetwork(agents, np.flatnonzero(np.isin(receivers, agents)), self._start(agents))
+            for agents in shares
+        ]
+        self._subnetwork_of = {agent: each for each in self._subnetworks for agent in each.agents}
+        self._exchange = Exchange(self._graph, self._subnetworks)
+        for injection in self._injections.values():
+            self._hand_out(injection, self._subnetworks)
+
+    def _start(self, agents: Integers) -> Group:
+        group = self._deployment.group(agents, self._seeds)
+        group.record(self._layout, self.capacity)
+        return group
+
+    def _hand_out(self, injection: Injection, subnetworks: list[Subnetwork]) -> None:
+        parts = defaultdict(list)
+        for agent, spec in () if injection.halts else injection.specs:
+            parts[self._subnetwork_of[agent]].append(spec)
+        for each in parts.keys() & subnetworks:
+            each.group.inject(parts[each])
+
+    def _stop_and_start(self, halts: list[Injection]) -> None:
+        for halt in (halt for halt in halts if halt.stop == self.step):
+            each = self._subnetwork_of[halt.agents[0]]
+            if halt.crashes:
+                self._crashed += _counts(each)
+                checkpoint, each.group = each.group.checkpoint(), self._start(each.agents)
+                each.group.restore(checkpoint)
+                for injection in self._injections.values():
+                    self._hand_out(injection, [each])
+            each.group.coast(halt.start, self.step)
+            each.down = False
+        for halt in (halt for halt in halts if halt.start == self.step):
+            self._subnetwork_of[halt.agents[0]].down = True
+
+
+def _counts(subnetwork: Subnetwork) -> list[tuple[int, dict[str, Any]]]:
+    counts, first = subnetwork.group.channel.counts(), subnetwork.group.view.first_link
+    return [
+        (
+            agent,
+            {"channel": {name: count[first[i] : first[i + 1]] for name, count in counts.items()}},
+        )
+        for i, agent in enumerate(subnetwork.agents)
+    ]

@@ -2,7 +2,7 @@
 
 import time
 
-from agents.config import NEVER
+from agents.schedule import NEVER
 from coordinator.schema.settings import Settings
 
 

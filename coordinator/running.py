@@ -52,6 +52,7 @@ def execute(
     `opened` is called once the folder exists, before any agent starts.
     """
     _check(scenario, inline, listen)
+    scenario.deploy(allowed)  # designing the defence can still refuse the scenario
     with ExitStack() as stack:
         server = None if inline else stack.enter_context(_control_server(listen))
         mode = (
@@ -98,7 +99,6 @@ def _check(scenario: Scenario, inline: bool, listen: ListenOptions | None) -> No
         else:
             check_resources(count, most, count)
             start_method()
-    _ = scenario.configs  # designing the defence can still refuse the scenario
 
 
 @contextmanager
@@ -170,8 +170,9 @@ def _run_inline(journal: Journal, allowed: Allowed) -> None:
         if (ahead := min(scenario.steps, pace.due(_INLINE_SLICE / 2)) - simulation.step) > 0:
             journal.accept(simulation.advance(taken := min(count, ahead)))
             fitting = int(taken * _INLINE_SLICE / (time.perf_counter() - began))
-            count = max(1, min(fitting, 4 * simulation.capacity))
+            count = max(1, min(fitting, simulation.capacity))
         if ahead <= count and simulation.step < scenario.steps and pace.period:
             time.sleep(_INLINE_SLICE / 4)
             journal.flush_if_due()
-    journal.network |= network_figures(scenario.graph, simulation.counts())
+    if journal.step == simulation.step:  # a run that diverged has counted steps that it drops
+        journal.network |= network_figures(scenario.graph, simulation.counts())

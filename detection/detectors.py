@@ -1,113 +1,124 @@
-"""The paper's two detectors and its trust evidence, on a block of discrepancies at a time.
+"""The paper's two detectors, and its evidence for trust, on a block of steps at a time.
 
-A block is (samples, n, d, ...): d_ij = x_j − x_i + ω_ij by component and in-neighbour. A batch
-axis comes last here, where it makes numpy's inner loops the long ones.
+A block of discrepancies d_ij is (T, E, n), and one of tracking errors η_i is (T, N, n).
 """
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
-from detection.arrays import Array, Shape
-from detection.divergence import folded_kl, gaussian_kl, standard_kl
+from detection.algebra import dot, median
+from detection.arrays import Array, Integers, Matrices, Matrix, Vector
+from detection.compiling import kernel
+from detection.divergence import folded_divergences, gaussian_divergences, quadrature
 from detection.windows import SlidingMoments
 
 _QUADRATURE_ORDER = 8  # its error is far below the sampling noise of a window
 
 
-def by_component(samples: Sequence[Array]) -> Array:
-    """A block from its samples (..., d, n), with one batch axis at most."""
-    block = np.array(samples)
-    return np.ascontiguousarray(block.transpose(0, *range(block.ndim - 1, 0, -1)))
+def alarms(mean_divergence: Matrix, thresholds: Matrix) -> Array:
+    """H₁ of (49) and (57): a divergence's mean over the window is above γ_i, or is NaN."""
+    return ~(mean_divergence <= thresholds)
 
 
 class ImpDetector:
-    """D(φ‖τ) between the folded Gaussians fitted to φ = Σ‖a d‖ and τ = ‖Σ a d‖.
+    """D(φ_i‖τ_i) of (40), between the folded Gaussians fitted to φ_i and τ_i over a window.
 
-    `floor` is a deviation added to both fits, which keeps them proper without noise.
+    `floor` (N) is a deviation added to both fits, which keeps them proper without noise.
     """
 
-    def __init__(self, weights: Array, blocks: int, batch: Shape, floor: float) -> None:
-        self._weights = weights.reshape(-1, *(1 for _ in batch))
-        self._floor = floor**2
-        self._window = SlidingMoments(blocks, (1, 2, *batch))
+    def __init__(self, weights: Vector, first_link: Integers, floor: Vector, blocks: int) -> None:
+        self._weights, self._first_link, self._floor = weights, first_link, floor[:, None] ** 2
+        self._window = SlidingMoments(blocks, len(floor), 2)
 
-    def push(self, block: Array) -> Array:
-        """The divergence (...) over the window that ends with this block."""
-        weighted = block * self._weights
-        total = np.add.reduce(weighted, axis=2)
-        both = np.empty((len(block), 1, 2, *block.shape[3:]))
-        both[:, 0, 0] = np.add.reduce(np.sqrt(np.add.reduce(weighted * weighted, axis=1)), axis=1)
-        both[:, 0, 1] = np.sqrt(np.add.reduce(total * total, axis=1))
-        (mean,), ((variance,),) = self._window.push(both)
-        std = np.sqrt(variance + self._floor)
-        return folded_kl(mean[0], std[0], mean[1], std[1], _QUADRATURE_ORDER)
+    def push(self, d: Matrices, eta: Matrices) -> Vector:
+        """The divergences (N) over the window that ends with this block."""
+        means, covariance = self._window.push(phi_and_tau(d, eta, self._weights, self._first_link))
+        stds = np.sqrt(covariance.diagonal(axis1=1, axis2=2) + self._floor)
+        return folded_divergences(means, stds, quadrature(_QUADRATURE_ORDER))
+
+
+@kernel
+def phi_and_tau(d: Matrices, eta: Matrices, weights: Vector, first_link: Integers) -> Matrices:
+    """φ_i = Σ_j ‖a_ij d_ij‖ of (37) and τ_i = ‖Σ_j a_ij d_ij‖ of (36), side by side (T, N, 2)."""
+    steps, agents, size = eta.shape
+    both = np.empty((steps, agents, 2))
+    for t in range(steps):
+        for i in range(agents):
+            phi = 0.0
+            for e in range(first_link[i], first_link[i + 1]):
+                square = 0.0
+                for k in range(size):
+                    square += (weights[e] * d[t, e, k]) ** 2
+                phi += math.sqrt(square)
+            both[t, i, 0], both[t, i, 1] = phi, math.sqrt(dot(eta[t, i], eta[t, i]))
+    return both
 
 
 class GaussianDetector:
-    """Gaussian KL divergences against nominal link noise N(0, Σ).
+    """D(ηᵃ‖η) of (53): the Gaussian fitted to each row over a window, against N(0, Σ) of (50).
 
-    The first is D(ηᵃ‖η) of the tracking error η = Σ a d. With `rates_links`, one follows for each
-    neighbour's deviation from the median. `whiten` is W with WΣWᵀ = I, and `floor` (n, n) is added
-    to each whitened sample covariance.
+    `noise` is Σ (n, n). `floor` is a deviation added to both, which keeps them proper.
     """
 
-    def __init__(
-        self,
-        weights: Array,
-        whiten: Array,
-        floor: Array,
-        blocks: int,
-        batch: Shape,
-        rates_links: bool = False,
-    ) -> None:
-        trailing = tuple(1 for _ in batch)
-        self._weights = (weights / np.linalg.norm(weights)).reshape(-1, *trailing)
-        self._whiten, self._floor = whiten, floor.reshape(*floor.shape, 1, *trailing)
-        self._rates_links = rates_links
-        self._window = SlidingMoments(blocks, (len(whiten), 1 + len(weights) * rates_links, *batch))
+    def __init__(self, rows: int, noise: Matrix, floor: float, blocks: int) -> None:
+        self._floor = floor**2 * np.eye(len(noise))
+        self._nominal = np.zeros((rows, len(noise))), np.tile(noise + self._floor, (rows, 1, 1))
+        self._window = SlidingMoments(blocks, rows, len(noise))
 
-    def push(self, block: Array) -> Array:
-        """The divergences (1 or 1 + d, ...) over the window that ends with this block."""
-        streams = np.add.reduce(block * self._weights, axis=2, keepdims=True)
-        if self._rates_links:
-            streams = np.concatenate((streams, deviation_from_median(block)), axis=2)
-        white = self._whiten @ streams.reshape(*streams.shape[:2], -1)
-        mean, covariance = self._window.push(white.reshape(streams.shape))
-        return standard_kl(mean, covariance + self._floor)
+    def push(self, block: Matrices) -> Vector:
+        """The divergences (rows) over the window that ends with this block (T, rows, n)."""
+        mean, covariance = self._window.push(block)
+        return gaussian_divergences(mean, covariance + self._floor, *self._nominal)
 
 
-def deviation_from_median(block: Array) -> Array:
-    """Each discrepancy less the component-wise median of all of them and of one's own, 0."""
-    count = block.shape[2] + 1
-    values = [np.zeros_like(block[:, :, 0]), *(block[:, :, j] for j in range(count - 1))]
-    if count > 4 or block.ndim == 3:
-        values = list(np.sort(values, axis=0))
-    else:  # exchanging whole arrays beats sorting thousands of very short ones
-        for end in range(count - 1, 0, -1):
-            for j in range(end):
-                low, high = values[j : j + 2]
-                values[j : j + 2] = np.minimum(low, high), np.maximum(low, high)
-    median = 0.5 * (values[(count - 1) // 2] + values[count // 2])
-    return np.asarray(block - median[:, :, None])
+class MedianEvidence:
+    """Evidence against a link, in place of that in (64): how far it strays from the median."""
+
+    def __init__(self, first_link: Integers, noise: Matrix, floor: float, blocks: int) -> None:
+        self._first_link = first_link
+        self._detector = GaussianDetector(first_link[-1], noise, floor, blocks)
+
+    def push(self, d: Matrices) -> Vector:
+        """The divergences (E) of the deviations from nominal noise."""
+        return self._detector.push(deviations_from_median(d, self._first_link))
+
+
+@kernel
+def deviations_from_median(d: Matrices, first_link: Integers) -> Matrices:
+    """Each d_ij less the component-wise median of agent i's discrepancies and of its own, 0."""
+    steps, links, size = d.shape
+    deviations, room = np.empty_like(d), np.zeros(links + 1)
+    for i in range(len(first_link) - 1):
+        first, degree = first_link[i], first_link[i + 1] - first_link[i]
+        values = room[: degree + 1]
+        for t in range(steps):
+            for k in range(size):
+                for j in range(degree):
+                    values[j + 1] = d[t, first + j, k]
+                middle = median(values)
+                for e in range(first, first + degree):
+                    deviations[t, e, k] = d[t, e, k] - middle
+    return deviations
 
 
 class PrintedEvidence:
-    """D(x_j‖m_i) of the paper's trust rule, between Gaussians fitted to x_j and m_i = Σ x_j."""
+    """D(x_j‖m_i) of (64), between the Gaussians fitted to x_j and to m_i = Σ_j x_j."""
 
-    def __init__(self, floor: float, blocks: int, shape: Shape) -> None:
-        self._identity, self._floor = np.eye(shape[0]), floor**2
-        self._each = SlidingMoments(blocks, shape)
-        self._total = SlidingMoments(blocks, (shape[0], 1, *shape[2:]))
+    def __init__(self, receiver: Integers, size: int, floor: float, blocks: int) -> None:
+        self._receiver, self._identity, self._floor = receiver, np.eye(size), floor**2
+        self._windows = [SlidingMoments(blocks, len(receiver), size) for _ in range(2)]
 
-    def push(self, states: Array) -> Array:
-        """The divergences (d, ...), given a block of received states."""
+    def push(self, states: Matrices) -> Vector:
+        """The divergences (E), given a block of received states (T, E, n)."""
+        sums = np.zeros((len(states), self._receiver.max(initial=0) + 1, states.shape[2]))
+        np.add.at(sums.swapaxes(0, 1), self._receiver, states.swapaxes(0, 1))
         fits = []
-        total = states.sum(axis=2, keepdims=True)
-        for mean, covariance in (self._each.push(states), self._total.push(total)):
-            covariance = np.nan_to_num(
-                np.moveaxis(covariance, (0, 1), (-2, -1)), posinf=0, neginf=0
-            )
-            ridge = self._floor + 1e-9 * np.abs(covariance).max(axis=(-2, -1), keepdims=True)
-            fits += [np.moveaxis(mean, 0, -1), covariance + ridge * self._identity]
-        return gaussian_kl(*fits)
+        for window, block in zip(
+            self._windows, (states, sums.take(self._receiver, 1)), strict=True
+        ):
+            mean, covariance = window.push(block)
+            covariance = np.nan_to_num(covariance, posinf=0, neginf=0)
+            ridge = self._floor + 1e-9 * np.abs(covariance).max(axis=(1, 2), keepdims=True)
+            fits += [mean, covariance + ridge * self._identity]
+        return gaussian_divergences(*fits)

@@ -7,6 +7,8 @@ import numpy as np
 import tomli_w
 
 import trustsync
+from agents.group import finish
+from agents.messages import Arrivals
 from coordinator.inline import Simulation
 from coordinator.measures.seeds import measure
 
@@ -50,6 +52,27 @@ def simulate(scenario, changes=None, seeds=None):
     resolved = trustsync.load(scenario, changes)
     seeds = resolved.settings.seed if seeds is None else seeds
     return Simulation(resolved, seeds, {}).advance(resolved.steps)
+
+
+def one_agent(scenario, index, changes=None):
+    """An agent's group of one, as its process would have it, with the attacks on it."""
+    resolved = trustsync.load(scenario, changes)
+    deployment = resolved.deploy({})
+    group = deployment.group([index], [0])
+    group.record(deployment.layout, resolved.steps)
+    for spec in resolved.injections.by_agent()[index]:
+        group.inject([spec])
+    return group
+
+
+def take_step(group, step, **fields):
+    """Steps a group whose links bring these fields, and otherwise 0. Returns what it announced."""
+    turn = group.step(step)
+    said, rows = next(turn).agents.copy(), np.zeros_like(group.inbox.rows)
+    for name, values in fields.items():
+        group.outbox.layout.field(name, rows)[...] = values
+    finish(turn, Arrivals(rows))
+    return said
 
 
 def figures(scenario, changes=None, seeds=range(8)):

@@ -5,6 +5,15 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def pytest_sessionstart(session):
+    """Compiles the kernels before any worker or test would."""
+    if not hasattr(session.config, "workerinput"):
+        import coordinator.inline  # noqa: F401 (which brings in every kernel)
+        from detection.compiling import load_kernels
+
+        load_kernels()
+
+
 @pytest.fixture(autouse=True)
 def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

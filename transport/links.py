@@ -1,8 +1,8 @@
 """Neighbour links: one XPUB for all that an agent says, and one SUB for each agent it hears.
 
 A frame is the msgpack array [tag, step, clock, values]: the publisher's tag, its step, its reading
-of the run's clock, and its announcement as little-endian float64. The sender is the link that a
-frame came by; the tag only keeps out a stranger that has taken over a dead neighbour's port.
+of the run's clock, and its message as float64, or no bytes if it holds that back. The sender is the
+link that a frame came by; the tag only keeps out a stranger that has a dead neighbour's port.
 """
 
 import math
@@ -143,7 +143,7 @@ class Subscriber:
             except zmq.Again:
                 break
             if frame and frame[0] == step:
-                self.counts.received += 1
+                self.counts.received += bool(frame[2])
                 self._quiet_since, self._patience = None, _FIRST_REDIAL
                 return frame[2]
             deadline = deadline or time.monotonic() + SLICE
@@ -160,6 +160,8 @@ class Subscriber:
             if not int(self.socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
                 return
             if frame := self._parse(self.socket.recv()):
+                self._quiet_since, self._patience = None, _FIRST_REDIAL
+            if frame and frame[2]:
                 counts.received += 1
                 if frame[1] >= since:
                     latency = max(clock - frame[1], 0.0)
@@ -169,7 +171,6 @@ class Subscriber:
                 while self._early and self._early[-1][0] >= frame[0]:
                     self._early.pop()  # a false step number must not block those behind it
                 self._early.append((frame[0], frame[2]))
-                self._quiet_since, self._patience = None, _FIRST_REDIAL
 
     def newest(self, step: int) -> tuple[int, bytes] | None:
         """Real time: the newest unused announcement that is not from beyond `step`."""
@@ -197,7 +198,7 @@ class Subscriber:
         except (ValueError, TypeError, msgpack.UnpackException):
             tag = step = clock = values = None
         typed = type(step) is int and type(clock) is float and type(values) is bytes
-        fits = typed and tag == self._tag and len(values) == self._size
+        fits = typed and tag == self._tag and len(values) in (self._size, 0)
         if fits and 0 <= step < 2**62 and math.isfinite(clock):
             return step, clock, values
         self.counts.malformed += 1

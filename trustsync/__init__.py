@@ -8,10 +8,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from agents.announcement import Inbox
-    from agents.config import LocalView
-    from agents.defences.base import Defence
+    from agents.declarations import MessageField, Quantity
+    from agents.defences.per_agent import Defence, Inbox, LocalView
+    from agents.design import Design, DesignBasis
+    from agents.inbox import GroupInbox
+    from agents.parts.control import ControlLaw
+    from agents.parts.monitor import Monitor
+    from agents.parts.sending import SendRule
     from agents.signals import Signal
+    from agents.specs import Spec
+    from agents.view import GroupView
     from coordinator.errors import RunError, ScenarioError
     from coordinator.scenario.scenario import Scenario
     from coordinator.versions import __version__
@@ -25,9 +31,15 @@ if TYPE_CHECKING:
     from trustsync.sweeps.api import Sweep, open_sweep, sweep
 
 _HOMES = {
-    "agents.announcement": ("Inbox",),
-    "agents.config": ("LocalView",),
-    "agents.defences.base": ("Defence",),
+    "agents.declarations": ("MessageField", "Quantity"),
+    "agents.defences.per_agent": ("Defence", "Inbox", "LocalView"),
+    "agents.design": ("Design", "DesignBasis"),
+    "agents.inbox": ("GroupInbox",),
+    "agents.parts.control": ("ControlLaw",),
+    "agents.parts.monitor": ("Monitor",),
+    "agents.parts.sending": ("SendRule",),
+    "agents.specs": ("Spec",),
+    "agents.view": ("GroupView",),
     "agents.signals": ("Signal",),
     "coordinator.errors": ("RunError", "ScenarioError"),
     "coordinator.scenario.scenario": ("Scenario",),
@@ -43,9 +55,11 @@ _HOMES = {
 }
 
 __all__ = [
-    "Defence", "Inbox", "LocalView", "Run", "RunError", "Scenario", "ScenarioError", "Signal",
-    "Sweep", "__version__", "analyze", "bundled", "compare", "folded_kl", "folded_kl_as_printed",
-    "gaussian_kl", "inject", "load", "open_run", "open_sweep", "run", "sweep",
+    "ControlLaw", "Defence", "Design", "DesignBasis", "GroupInbox", "GroupView", "Inbox",
+    "LocalView", "MessageField", "Monitor", "Quantity", "Run", "RunError", "Scenario",
+    "ScenarioError", "SendRule", "Signal", "Spec", "Sweep", "__version__", "analyze", "bundled",
+    "compare", "folded_kl", "folded_kl_as_printed", "gaussian_kl", "inject", "load", "open_run",
+    "open_sweep", "run", "sweep",
 ]  # fmt: skip
 
 

@@ -54,9 +54,10 @@ def run(
             resolved, listen, hosts, Path(key) if key else None, insecure, wait
         )
     resolved.require_runnable()
-    allowed = permit(resolved, allow_code)
     with Progress(bars=progress, notices=progress or watch or bool(listen)) as display:
-        for warning in resolved.warnings + resolved.defence_warnings():
+        display.load_kernels()
+        allowed = permit(resolved, allow_code)
+        for warning in resolved.warnings + resolved.deploy(allowed).warnings:
             display.warn(warning)
         with LiveServer(watch, display.notice) as live:
             listener = Listener(display, live)

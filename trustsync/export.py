@@ -10,7 +10,7 @@ import numpy as np
 import scipy.io
 
 from coordinator.errors import ScenarioError
-from coordinator.telemetry.tables import column_names
+from coordinator.telemetry.tables import agent_columns
 from trustsync.run_folder import RunFolder
 
 _MAT_BYTES = 2**31
@@ -76,9 +76,7 @@ def _write_csv(run: RunFolder, path: Path) -> None:
     encoding = "utf-8" if all(str(name).isascii() for name in names) else "utf-8-sig"
     with path.open("w", newline="", encoding=encoding) as file:
         writer = csv.writer(file)
-        writer.writerow(
-            ["t", "agent", *(name for _, name in column_names(run.manifest["columns"]))]
-        )
+        writer.writerow(["t", "agent", *(name for _, name in agent_columns(run.layout))])
         for block in run.blocks():
             for step, rows in enumerate(block.agents.swapaxes(0, 1), block.start):
                 t = float(f"{step * run.dt:.15g}")

@@ -2,12 +2,14 @@
 
 import re
 import warnings
+from functools import partial
 from typing import Self
 
 import rich.progress
 from rich.console import Console
 
 from coordinator.telemetry.listener import Listener
+from detection.compiling import load_kernels
 
 
 def printable(text: object) -> str:
@@ -58,6 +60,10 @@ class Progress(Listener):
     def notice(self, text: str) -> None:
         if self._notices:
             self._console.print(printable(text))
+
+    def load_kernels(self) -> None:
+        """Loads the kernels, and shows the progress of compiling them if that is needed."""
+        load_kernels(partial(self.progress, "compiling the kernels (only this once)"))
 
     def warn(self, text: str) -> None:
         """Prints a warning, or raises it as a Python warning when nothing is printed."""

@@ -13,16 +13,17 @@ import numpy as np
 import psutil
 import pyarrow as pa
 
+from agents.declarations import Quantity
 from agents.plugins import Allowed
-from agents.record import LINK_COLUMNS
+from agents.specs import AgentId
+from agents.telemetry import Block
 from coordinator.errors import ScenarioError, suggestion
-from coordinator.graph import AgentId
 from coordinator.measures.summary import summarise
 from coordinator.scenario.code import code_of
+from coordinator.scenario.quantities import array_name, from_manifest
 from coordinator.scenario.scenario import Scenario
 from coordinator.storage import follow_pointer, read_json, write_json
 from coordinator.telemetry import tables
-from coordinator.telemetry.block import Block
 from coordinator.telemetry.folder import FORMAT, MANIFEST
 from coordinator.telemetry.listener import Listener
 from detection.arrays import Array
@@ -48,6 +49,12 @@ class RunFolder:
         self.agents: list[AgentId] = self.manifest["agents"]
         self.links: list[tuple[AgentId, AgentId]] = [(s, r) for s, r, _ in self.manifest["links"]]
         self.dt: float = self.manifest["dt"]
+        try:
+            self.layout = from_manifest(self.manifest)
+        except (AttributeError, TypeError) as error:
+            raise ScenarioError(
+                f"{self.path / MANIFEST}: columns: not understood: {error}"
+            ) from None
         self.steps = tables.count_steps(self.path, len(self.agents))
 
     def __repr__(self) -> str:
@@ -96,7 +103,10 @@ class RunFolder:
             "status": self.status,
             "mode": self.manifest["mode"],
         }
-        summary |= summarise(self.scenario, self.blocks(), self.steps, counted, reference, listener)
+        thresholds = np.array(self.manifest["thresholds"], dtype=float)
+        summary |= summarise(
+            self.scenario, self.blocks(), self.steps, thresholds, counted, reference, listener
+        )
         if self.status != "running" and os.access(self.path, os.W_OK):
             write_json(self.path / "summary.json", summary)
         self.__dict__["summary"] = summary
@@ -105,20 +115,25 @@ class RunFolder:
     def blocks(self) -> Iterator[Block]:
         """The telemetry piece by piece, for runs too long to hold in memory."""
         shape = len(self.agents), len(self.links)
-        for block in tables.read_blocks(self.path, self.manifest["columns"], *shape):
+        for block in tables.read_blocks(self.path, self.layout, *shape):
             if block.start < self.steps:
                 yield block
 
     @property
     def quantities(self) -> list[str]:
         """The names that `array` takes."""
-        own = dict.fromkeys([*self.manifest["columns"], "output"])
-        return [*own, *(f"link_{name}" if name != "trust" else name for name in LINK_COLUMNS)]
+        return list(self._by_name)
+
+    @cached_property
+    def _by_name(self) -> dict[str, Quantity]:
+        named = {array_name(quantity): quantity for quantity in self.layout.quantities}
+        own = {name: quantity for name, quantity in named.items() if not quantity.per_link}
+        return own | {"output": named[self.layout.output]} | named
 
     def array(self, name: str) -> Array:
         """One quantity over the whole run: (T, N, width) for agents, and (T, E) for links.
 
-        `belief` is (T, N). `docs/formats.md` lists the quantities.
+        One without components, such as `belief`, is (T, N). `docs/formats.md` lists the quantities.
         """
         return self.arrays(name)[name]
 
@@ -126,17 +141,14 @@ class RunFolder:
         """Several quantities, or all, from one pass over the files."""
         if unknown := [name for name in names if name not in self.quantities]:
             raise KeyError(f"no quantity {unknown[0]!r}; {suggestion(unknown[0], self.quantities)}")
-        widths = self.manifest["columns"]
-        nothing = (
-            np.empty((len(self.agents), 0, sum(widths.values()))),
-            np.empty((len(self.links), 0, 4)),
-        )
-        found = {}
-        for name in names or self.quantities:
-            found[name] = np.empty((self.steps, *_pick(Block(0, widths, *nothing), name).shape[1:]))
+        nothing = Block.empty(0, 0, self.layout, len(self.agents), len(self.links))
+        found = {
+            name: np.empty((self.steps, *_pick(nothing, self._by_name[name]).shape[1:]))
+            for name in names or self.quantities
+        }
         for block in self.blocks():
             for name, array in found.items():
-                array[block.start : block.stop] = _pick(block, name)
+                array[block.start : block.stop] = _pick(block, self._by_name[name])
         return found
 
     @property
@@ -167,8 +179,8 @@ class RunFolder:
         return (pa.concat_tables(parts) if parts else pa.table({})).to_pandas()
 
 
-def _pick(block: Block, name: str) -> Array:
-    if name == "trust" or name.startswith("link_"):
-        return block.link(name.removeprefix("link_")).T
-    values = block.agent(name).swapaxes(0, 1)
-    return values[..., 0] if name == "belief" else values
+def _pick(block: Block, quantity: Quantity) -> Array:
+    if quantity.per_link:
+        return block.link(quantity.name).T
+    values = block.agent(quantity.name).swapaxes(0, 1)
+    return values[..., 0] if quantity.width is None else values

@@ -1,27 +1,22 @@
-"""The defences. Each sees its own configuration, its measurements and its inbox, and no more."""
+"""The defences. Each sees its own settings, its measurements and its inbox, and no more."""
 
-from agents.config import LocalView, Spec
-from agents.defences.base import Defence
-from agents.defences.guarded import Guarded
-from agents.defences.paper import Paper, Undefended
-from agents.defences.wmsr import Wmsr
-from agents.plugins import Allowed, load_class
+from agents.defences import guarded, paper, wmsr
+from agents.defences.adaptor import adapted
+from agents.defences.per_agent import Defence
+from agents.parts.monitor import Monitor
+from agents.plugins import Allowed, Plugin, load_class
 
-BUILT_IN: dict[str, type[Defence]] = {
-    "none": Undefended,
-    "paper": Paper,
-    "wmsr": Wmsr,
-    "guarded": Guarded,
+BUILT_IN: dict[str, type[Monitor]] = {
+    "none": paper.Undefended,
+    "paper": paper.Paper,
+    "wmsr": wmsr.Wmsr,
+    "guarded": guarded.Guarded,
 }
 
 
-def defence_class(spec: Spec, allowed: Allowed) -> type[Defence]:
-    """The built-in or allowed plug-in class that a spec names."""
-    return BUILT_IN.get(spec["kind"]) or load_class(spec, allowed, Defence)
-
-
-def make_defence(spec: Spec, view: LocalView, allowed: Allowed) -> Defence:
-    """A defence, set up for one agent."""
-    defence = defence_class(spec, allowed)(view)
-    defence.setup(**spec.get("params", {}))
-    return defence
+def monitor_class(defence: str | Plugin, allowed: Allowed) -> type[Monitor]:
+    """The class of a built-in defence, or of an allowed plug-in."""
+    if isinstance(defence, str):
+        return BUILT_IN[defence]
+    found = load_class(defence, allowed, Defence, Monitor)
+    return found if issubclass(found, Monitor) else adapted(found)

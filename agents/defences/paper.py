@@ -1,109 +1,195 @@
 """The paper's defence with its repairs, and the undefended law that only watches."""
 
-from collections import deque
+from collections.abc import Sequence
+from functools import cache
+from typing import Literal
 
 import numpy as np
 
-from agents.announcement import Inbox
-from agents.config import LocalView
-from agents.defences.base import BuiltIn
-from detection.arrays import Array
-from detection.belief import Discounted, confidence, printed_confidence
-from detection.detectors import GaussianDetector, ImpDetector, PrintedEvidence, by_component
+from agents.design import Design, DesignBasis, NotNegative, Positive
+from agents.inbox import GroupInbox
+from agents.parts.monitor import Monitor
+from agents.specs import Spec
+from agents.view import GroupView
+from detection.algebra import root
+from detection.arrays import Integers, Matrices, Matrix, Vector
+from detection.belief import Discounted, confidence, printed_confidence, self_belief, trust
+from detection.detectors import (
+    GaussianDetector,
+    ImpDetector,
+    MedianEvidence,
+    PrintedEvidence,
+    alarms,
+)
 from detection.windows import SlidingMean
 
+_BLOCKS = 5  # in a window
+_TRIALS = 128
+_FLOOR = 0.01  # the least nominal deviation, which keeps the divergences finite without noise
 
-class Undefended(BuiltIn):
-    """u = cK Σ a_ij d_ij. The paper's detectors run and raise alarms, but change nothing.
 
-    They look at a sliding window of `blocks` blocks, once every `stride` steps.
-    """
+class PaperOptions(Spec):
+    """When the detectors are armed, the paper's κ, Δ and Λ, and the rule for trust."""
 
+    arm_after: NotNegative | None = None
+    kappa: Positive = 5.0
+    delta: Positive = 1.0
+    trust_scale: Positive = 1.0
+    trust_rule: Literal["median", "printed"] = "median"
+
+
+class PaperSettings(Spec):
+    """A block has `stride` steps. `baselines` (2) are the divergences of nominal noise."""
+
+    options: PaperOptions
+    stride: int
+    floor: float
+    arm_step: int
+    baselines: Vector
+
+
+class _Detectors:
+    """Both of the paper's detectors, for agents with these links."""
+
+    def __init__(
+        self, weights: Vector, first_link: Integers, noise: Matrix, floor: float, blocks: int
+    ) -> None:
+        degrees = np.diff(first_link)
+        receiver = np.repeat(np.arange(len(degrees)), degrees)
+        size = np.sqrt(np.bincount(receiver, weights**2, len(degrees)))  # of η's noise over ω's
+        self._hears, self._size = degrees[:, None] > 0, np.where(degrees, size, 1.0)[:, None]
+        self._imp = ImpDetector(weights, first_link, floor * size, blocks)
+        self._non_imp = GaussianDetector(len(degrees), noise, floor, blocks)
+
+    def push(self, d: Matrices, eta: Matrices) -> Matrix:
+        """The two divergences (N, 2). An agent that hears nobody detects nothing."""
+        both = np.column_stack((self._imp.push(d, eta), self._non_imp.push(eta / self._size)))
+        return np.where(self._hears, both, 0.0)
+
+
+class Undefended(Monitor):
+    """u = cKη. The paper's detectors run at the end of each block, but change nothing."""
+
+    Options = PaperOptions
     detectors = ("imp", "non_imp")
     screened = False
 
-    def __init__(self, view: LocalView, rates_links: bool = False) -> None:
-        super().__init__(view)
-        self._settings = settings = view.settings
-        self._block: list[Array] = []
-        self._seen = 0
-        if view.neighbours:
-            blocks, nominal = settings["blocks"], (settings["whiten"], settings["white_floor"])
-            self._imp = ImpDetector(view.weights, blocks, view.batch, settings["imp_floor"])
-            self._gaussian = GaussianDetector(
-                view.weights, *nominal, blocks, view.batch, rates_links
-            )
-            self._average = SlidingMean(blocks, self.divergence.shape)
+    def __init__(self, view: GroupView, settings: Sequence[PaperSettings]) -> None:
+        super().__init__(view, settings)
+        self._common = common = settings[0]
+        self._baselines = np.array([row.baselines for row in settings])
+        noise, size = view.model.link_covariance, len(view.model.A)
+        self._detectors = _Detectors(view.weights, view.first_link, noise, common.floor, _BLOCKS)
+        self._average = SlidingMean(_BLOCKS, *self.divergence.shape)
+        self._d = np.zeros((common.stride, len(view.links), size))
+        self._eta = np.zeros((common.stride, len(view.agents), size))
+        self._samples = 0
 
-    def judge(self, inbox: Inbox) -> None:
-        self._block.append(inbox.discrepancy)
-        if len(self._block) < self._settings["stride"]:
+    @classmethod
+    def design(cls, basis: DesignBasis, options: PaperOptions) -> Design:
+        noise = basis.model.link_covariance
+        wander = float(basis.response.distance_variance.max(initial=0.0)) / len(noise)
+        disturbed = bool(basis.model.process_covariance.any())
+        floor = float(np.sqrt((_FLOOR * basis.scale) ** 2 + (wander if disturbed else 0.0)))
+        stride = max(1, round(basis.window / _BLOCKS))
+        least_noise = float(np.sqrt(np.linalg.eigvalsh(noise + floor**2 * np.eye(len(noise)))[0]))
+        arm_step = _arm_step(basis, options, least_noise)
+
+        @cache
+        def settings_for(weights: tuple[float, ...]) -> PaperSettings:
+            baselines = _baselines(np.array(weights), noise, floor, wander, stride * _BLOCKS)
+            return PaperSettings(options, stride, floor, arm_step, baselines)
+
+        settings = [settings_for(tuple(weights)) for weights in basis.weights]
+        unarmed = ["the run ends before the detectors are armed; see defence.arm_after"]
+        return Design(
+            settings,
+            thresholds=np.array([each.baselines for each in settings]) + options.delta,
+            warnings=unarmed if issubclass(cls, Paper) and arm_step >= basis.steps else [],
+        )
+
+    def check_links(self, inbox: GroupInbox) -> None:
+        place = self._samples % self._common.stride
+        self._d[place], self._eta[place] = inbox.discrepancy, inbox.tracking_error
+        self._samples += 1
+        if place + 1 < self._common.stride:
             return
-        samples, self._block = self._block, []
-        if not self.view.neighbours:
-            return
-        self._seen += 1
-        block = by_component(samples)
-        gaussian = self._gaussian.push(block)
-        latest = np.empty(self.divergence.shape)
-        latest[..., 0], latest[..., 1] = self._imp.push(block), gaussian[0]
-        full = self._seen >= self._settings["blocks"]
+        latest = self._detectors.push(self._d, self._eta)
+        full = self._samples >= _BLOCKS * self._common.stride
         if full:
             self.divergence = self._average.push(latest)
-        armed = full and inbox.step >= self._settings["arm_step"]
+        armed = full and inbox.step >= self._common.arm_step
         if armed:
-            self.alarm = ~(self.divergence <= self._settings["thresholds"])
-        self._respond(latest, gaussian[1:].T, armed)
+            self.alarm[:] = alarms(self.divergence, self._baselines + self._common.options.delta)
+        self._respond(latest, armed)
 
-    def control(self, inbox: Inbox) -> Array:
-        self.share = inbox.live
-        return self.follow(self.view.weights, inbox.discrepancy)
+    def weigh(self, inbox: GroupInbox) -> Vector:
+        self.share[:] = inbox.live
+        return self.share
 
-    def _respond(self, latest: Array, links: Array, armed: bool) -> None:
-        """Acts on the latest window's two divergences (..., 2) and those of the links (..., d)."""
+    def _respond(self, latest: Matrix, armed: bool) -> None:
+        """Acts on the divergences (N, 2) of the window that has just ended."""
 
 
 class Paper(Undefended):
-    """ξ = min(c¹, c²), Ω_ij = max(ξ_i, η_ij), and weights Ω_ij ξ_j a_ij."""
+    """ξ_i = min(c¹, c²) and Ω_ij = max(ξ_i, η_ij), and each link is weighed by Ω_ij ξ_j."""
 
     screened = True
 
-    def __init__(self, view: LocalView) -> None:
-        settings = view.settings
-        super().__init__(view, rates_links=settings["trust_rule"] == "median")
-        interval = settings["stride"] * view.dt
-        self._beliefs = Discounted(settings["kappa"], interval, self.divergence.shape)
-        self._opinions = Discounted(settings["kappa"], interval, self.trust.shape)
-        self._states: deque[Array] = deque(maxlen=settings["stride"])
-        self._grounds: tuple[bytes, ...] = ()
-        self._printed = None
-        if settings["trust_rule"] == "printed":
-            shape = (len(view.A), len(view.neighbours), *view.batch)
-            self._printed = PrintedEvidence(settings["floor"], settings["blocks"], shape)
-
-    def judge(self, inbox: Inbox) -> None:
+    def __init__(self, view: GroupView, settings: Sequence[PaperSettings]) -> None:
+        super().__init__(view, settings)
+        options, floor, noise = self._common.options, self._common.floor, view.model.link_covariance
+        interval = self._common.stride * view.model.dt
+        self._confidences = Discounted(options.kappa, interval, self.divergence.shape)
+        self._opinions = Discounted(options.kappa, interval, self.trust.shape)
+        self._printed = options.trust_rule == "printed"
+        self._evidence: MedianEvidence | PrintedEvidence
         if self._printed:
-            self._states.append(inbox.states)
-        super().judge(inbox)
+            self._evidence = PrintedEvidence(view.receiver, len(noise), floor, _BLOCKS)
+            self._states = np.zeros_like(self._d)
+        else:
+            self._evidence = MedianEvidence(view.first_link, noise, floor, _BLOCKS)
 
-    def control(self, inbox: Inbox) -> Array:
-        grounds = self.trust.tobytes(), inbox.beliefs.tobytes(), inbox.live.tobytes()
-        if grounds != self._grounds:  # about once a block
-            self._grounds, self.share = grounds, self.trust * inbox.beliefs * inbox.live
-            self._weights = self.share * self.view.weights
-        return self.follow(self._weights, inbox.discrepancy)
+    def check_links(self, inbox: GroupInbox) -> None:
+        if self._printed:
+            self._states[self._samples % self._common.stride] = inbox.states
+        super().check_links(inbox)
 
-    def _respond(self, latest: Array, links: Array, armed: bool) -> None:
-        settings, scale = self._settings, self._settings["trust_scale"]
-        self.link_divergence = (
-            self._printed.push(by_component(self._states)).T if self._printed else links
-        )
+    def weigh(self, inbox: GroupInbox) -> Vector:
+        return Monitor.weigh(self, inbox)
+
+    def _respond(self, latest: Matrix, armed: bool) -> None:
+        options, scale = self._common.options, self._common.options.trust_scale
+        self.link_divergence = self._evidence.push(self._states if self._printed else self._d)
         if not armed:
             return
         if self._printed:
             opinion = printed_confidence(self.link_divergence, scale, scale)
         else:
-            opinion = confidence(links, scale)
-        both = self._beliefs.push(confidence(latest - settings["baselines"], settings["delta"]))
-        self.belief = np.minimum(both[..., 0], both[..., 1])
-        self.trust = np.maximum(self.belief[..., None], self._opinions.push(opinion))
+            opinion = confidence(self.link_divergence, scale)
+        own = confidence(latest - self._baselines, options.delta)
+        self.belief = self_belief(self._confidences.push(own))
+        self.trust = trust(self.belief[self.view.receiver], self._opinions.push(opinion))
+
+
+def _arm_step(basis: DesignBasis, options: PaperOptions, noise: float) -> int:
+    """As given, or when the slowest mode has taken a typical start to a third of the noise."""
+    if options.arm_after is not None:
+        return round(min(options.arm_after / basis.model.dt, basis.steps))
+    typical = basis.response.distance * basis.initial_spread / np.sqrt(3)
+    settled = basis.response.steps[typical < noise / 3]
+    return int(settled[0]) + basis.window if len(settled) else basis.steps
+
+
+def _baselines(weights: Vector, noise: Matrix, floor: float, wander: float, window: int) -> Vector:
+    """The mean plus three deviations of both divergences, on simulated nominal noise."""
+    if not len(weights):
+        return np.zeros(2)
+    rng, shape = np.random.default_rng(0), (_TRIALS, len(weights), len(noise))
+    samples = min(window, max(50, 5_000_000 // int(np.prod(shape))))
+    d = rng.standard_normal((samples, *shape)) @ root(noise)
+    d += np.sqrt(wander) * rng.standard_normal(shape)
+    first_link = len(weights) * np.arange(_TRIALS + 1)
+    detectors = _Detectors(np.tile(weights, _TRIALS), first_link, noise, floor, blocks=1)
+    trials = detectors.push(d.reshape(samples, -1, len(noise)), (d * weights[:, None]).sum(axis=2))
+    return np.asarray(trials.mean(axis=0) + 3 * trials.std(axis=0))

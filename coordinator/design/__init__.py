@@ -1,1 +1,1 @@
-"""Design before a run: control gains, and the settings of each defence."""
+"""Design before a run: control gains, and the basis for a defence's own design."""

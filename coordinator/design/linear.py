@@ -52,10 +52,4 @@ def sampled_gain(A: Array, B: Array, Q: Array, R: Array) -> Array:
         cost = scipy.linalg.solve_discrete_are(A, B, Q, R)
     except (np.linalg.LinAlgError, ValueError):
         raise ScenarioError("sampling at this dt leaves the plant unstabilisable") from None
-    return np.asarray(np.linalg.solve(R + B.T @ cost @ B, B.T @ cost @ A))
-
-
-def root(covariance: Array) -> Array:
-    """The symmetric F with FFᵀ equal to a positive semi-definite matrix."""
-    values, vectors = np.linalg.eigh(covariance)
-    return np.asarray((vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T)
+    return np.ascontiguousarray(np.linalg.solve(R + B.T @ cost @ B, B.T @ cost @ A))

@@ -16,6 +16,7 @@ from detection.arrays import Array
 class Regulator:
     """A plant under u = Γζ + gain·(Πζ − x), for which Cx − Rζ goes to 0 at the samples."""
 
+    key: str
     plant: PlantTable
     Ad: Array
     Bd: Array
@@ -53,4 +54,4 @@ def design_regulator(key: str, plant: PlantTable, loop: Loop, R: Array) -> Regul
             "eigenvalue of S, or fewer inputs than outputs"
         )
     Pi, Gamma = np.split(solution.reshape(-1, size), [states])
-    return Regulator(plant, Ad, Bd, C, Pi, Gamma, gain)
+    return Regulator(key, plant, Ad, Bd, C, Pi, Gamma, gain)

@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from agents.specs import AgentId
 from coordinator.errors import ScenarioError, about
 from coordinator.files.network import Edge, Network
 from coordinator.files.numbers import is_number, parse_number
 from coordinator.files.table import PREAMBLE_ROWS, Row, TextTable, split_cells
-from coordinator.graph import AgentId, agent_id
+from coordinator.graph import agent_id
 
 _NOUN = "(node|agent|vertex|id|name)"
 _SOURCE = re.compile(

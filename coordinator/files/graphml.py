@@ -8,10 +8,11 @@ from xml.etree.ElementTree import Element, ParseError
 import defusedxml
 import defusedxml.ElementTree
 
+from agents.specs import AgentId
 from coordinator import limits
 from coordinator.errors import ScenarioError, about
 from coordinator.files.network import Edge, Network
-from coordinator.graph import AgentId, agent_id
+from coordinator.graph import agent_id
 
 _MAX_TAGS = 20 * limits.LINKS
 

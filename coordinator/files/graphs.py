@@ -7,6 +7,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from agents.specs import AgentId
 from coordinator.errors import ScenarioError, about
 from coordinator.files import detect
 from coordinator.files.edges import read_edges
@@ -19,7 +20,7 @@ from coordinator.files.mtx import read_mtx
 from coordinator.files.network import Edge, Network
 from coordinator.files.table import parse_table
 from coordinator.files.text import decode, read_bytes
-from coordinator.graph import AgentId, Graph, agent_id
+from coordinator.graph import Graph, agent_id
 
 FORMATS = ("graphml", "gml", "edges", "matrix", "mat", "mtx")
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from agents.specs import AgentId
 from coordinator.errors import ScenarioError, about
 from coordinator.files.numbers import Notation
-from coordinator.graph import AgentId, Graph, agent_id, check_size
+from coordinator.graph import Graph, agent_id, check_size
 
 Attributes = Mapping[str, Any]
 

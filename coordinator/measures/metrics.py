@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 from scipy.spatial.distance import pdist
 
+from agents.telemetry import Block
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry import watch
-from coordinator.telemetry.block import Block
 from detection.arrays import Array, Shape
 
 _TAIL_SECONDS = 10.0
@@ -24,7 +24,13 @@ class Metrics:
     """
 
     def __init__(
-        self, scenario: Scenario, steps: int, batch: Shape = (), *, trace: bool = False
+        self,
+        scenario: Scenario,
+        steps: int,
+        thresholds: Array,
+        batch: Shape = (),
+        *,
+        trace: bool = False,
     ) -> None:
         settings, graph = scenario.settings, scenario.graph
         self._dt, self._steps, self._batch = settings.dt, steps, batch
@@ -34,7 +40,7 @@ class Metrics:
         self._fatal = watch.fatal_agents(scenario)
         self._tolerance = settings.metrics.tolerance
         self._noise = float(np.sqrt(scenario.population.link_covariance.diagonal().max()))
-        self._thresholds = thresholds(scenario).reshape(-1, 1, 2, *(1 for _ in batch))
+        self._thresholds = thresholds.reshape(len(thresholds), 1, -1, *(1 for _ in batch))
         self._exposure(scenario)
         agents, links = (len(graph.agents), *batch), (len(graph.links), *batch)
         self._alarms, self._cuts = watch.Latch(), watch.Latch()
@@ -116,7 +122,7 @@ class Metrics:
         }
 
     def _push_distances(self, block: Block, twin: Block | None, steps: Array) -> None:
-        outputs = block.agent("output")[self.intact]
+        outputs = np.ascontiguousarray(block.agent("output")[self.intact])
         if not len(outputs):
             return
         gap = np.fmax.reduce(np.fmax.reduce(outputs) - np.fmin.reduce(outputs), axis=1)
@@ -147,13 +153,8 @@ class Metrics:
         for name, source in (("score", block), ("null_score", twin)):
             if source is not None:
                 peaks = np.fmax.reduce(source.agent("divergence")[:, since], axis=1, keepdims=True)
-                peak = np.fmax.reduce(peaks / self._thresholds, axis=(0, 1, 2))
+                peak = np.fmax.reduce(peaks / self._thresholds, axis=(0, 1, 2), initial=np.nan)
                 self._scores[name] = np.fmax(self._scores[name], peak)
-
-
-def thresholds(scenario: Scenario) -> Array:
-    """Each agent's two alarm thresholds (N, 2); 1 where the defence states none."""
-    return np.array([c.view.settings.get("thresholds", (1.0, 1.0)) for c in scenario.configs])
 
 
 def _first(known: Array, happened: Array, steps: Array) -> Array:

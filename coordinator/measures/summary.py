@@ -6,38 +6,41 @@ from typing import Any
 import numpy as np
 
 from agents.plugins import Allowed
+from agents.telemetry import Block
 from coordinator.measures.metrics import Metrics
 from coordinator.measures.seeds import twin_of
 from coordinator.scenario.scenario import Scenario
 from coordinator.storage import jsonable
-from coordinator.telemetry.block import Block
 from coordinator.telemetry.listener import Listener
+from detection.arrays import Array
 
 
 def summarise(
     scenario: Scenario,
     blocks: Iterable[Block],
     steps: int,
+    thresholds: Array,
     network: dict[str, Any],
     reference: Allowed | None,
     listener: Listener,
 ) -> dict[str, Any]:
     """Measures `steps` recorded steps. With `reference`, it runs the twin that the error needs."""
     graph, ids, settings = scenario.graph, scenario.agents, scenario.settings
-    metrics = Metrics(scenario, steps)
+    metrics = Metrics(scenario, steps, thresholds)
     twin = None if reference is None else twin_of(scenario, metrics, settings.seed, reference)
     senders, receivers = graph.ends
-    both_up, ages = np.zeros(len(graph.links), dtype=int), np.zeros((2, len(graph.links)))
+    offered, ages = np.zeros(len(graph.links), dtype=int), np.zeros((2, len(graph.links)))
     for block in blocks:
         metrics.push(block, twin.advance(len(block)) if twin else None)
-        both_up += (block.up[senders] & block.up[receivers]).sum(axis=1)
+        speaking = block.agent("sent")[:, :, 0] > 0 if "sent" in block.columns else block.up
+        offered += (speaking[senders] & block.up[receivers]).sum(axis=1)
         ages += np.nansum(block.link("age"), axis=1), (block.link("age") >= 0).sum(axis=1)
         listener.progress("measuring", block.stop, steps)
     links: list[dict[str, Any]] = [
         {"sender": ids[s], "receiver": ids[r]} for s, r, _ in graph.links
     ]
     for e, counted in enumerate(network.get("links", ())):
-        sent = both_up[e]
+        sent = offered[e]
         links[e] |= counted | {"loss": max(1 - counted["delivered"] / sent, 0.0) if sent else None}
         links[e]["age_mean"] = ages[0, e] / ages[1, e] * settings.dt if ages[1, e] else None
     summary = {

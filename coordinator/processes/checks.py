@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from agents.channel import COUNTS
-from agents.clock import Punctuality
-from agents.config import AgentConfig
-from agents.record import LINK_COLUMNS, Chunk
+from agents.process.clock import Punctuality
+from agents.telemetry import Block, TelemetryLayout
 from transport.codec import Malformed
 from transport.keys import is_key
 from transport.links import LinkCounts
@@ -45,15 +44,17 @@ def check_address(endpoint: str, key: str, address: str, secure: bool) -> None:
     require(is_key(key) if secure else re.fullmatch("[0-9a-f]{16}", key), "an unusable key")
 
 
-def chunk_of(message: Message, config: AgentConfig, start: int, horizon: int) -> Chunk:
-    """Telemetry of the agent's shape, that goes on from `start` and ends by `horizon`."""
+def block_of(
+    message: Message, layout: TelemetryLayout, degree: int, start: int, horizon: int
+) -> Block:
+    """Telemetry of one agent and its in-links, that goes on from `start` and ends by `horizon`."""
     match message:
         case {"start": int(first), "agent": np.ndarray() as own, "links": np.ndarray() as links}:
-            shapes = (sum(config.columns.values()),), (len(config.view.weights), len(LINK_COLUMNS))
-            fits = (own.shape[1:], links.shape[1:]) == shapes and len(own) == len(links) > 0
-            require(fits, "telemetry of the wrong shape")
-            require(first == start and start + len(own) <= horizon, "telemetry of the wrong steps")
-            return Chunk(start, own, links)
+            steps = own.shape[1] if own.ndim == 3 else 0
+            shapes = (1, steps, layout.width), (degree, steps, len(layout.link_columns))
+            require(steps and (own.shape, links.shape) == shapes, "telemetry of the wrong shape")
+            require(first == start and start + steps <= horizon, "telemetry of the wrong steps")
+            return Block(start, layout, own, links)
     raise Malformed("incomplete telemetry")
 
 

@@ -5,14 +5,16 @@ The `floor` is the step that every agent has reached. In lockstep, agents may ru
 step. No agent has passed the horizon, which makes it the step for a live injection.
 """
 
-from agents.config import NEVER
+from agents.schedule import NEVER
+from agents.specs import to_wire
+from agents.telemetry import Block
 from coordinator.errors import RunError
 from coordinator.pace import Pace
 from coordinator.processes.member import Member, State
 from coordinator.processes.pool import AgentPool
+from coordinator.scenario.deployment import Deployment
 from coordinator.scenario.injections import Injection
 from coordinator.scenario.scenario import Scenario
-from coordinator.telemetry.block import Block
 from coordinator.telemetry.journal import Journal
 from transport.session import Message
 
@@ -23,11 +25,16 @@ _CLOCK_EVERY = 1.0
 _QUIET = 1.0
 
 
-def common_setup(scenario: Scenario) -> Message:
+def _block_steps(scenario: Scenario) -> int:
+    return min(max(8192 // len(scenario.agents), 32), 256)
+
+
+def common_setup(scenario: Scenario, deployment: Deployment) -> Message:
     """What every agent is told about the run as a whole."""
-    block = min(max(8192 // len(scenario.agents), 32), 256)
-    realtime = scenario.settings.runtime.realtime
+    block, realtime = _block_steps(scenario), scenario.settings.runtime.realtime
     return {
+        "defence": to_wire(deployment.defence),
+        "quantities": to_wire(deployment.layout.quantities),
         "seed": scenario.settings.seed,
         "steps": scenario.steps,
         "block": block,
@@ -43,7 +50,7 @@ class Flow:
         self._journal, self._pool = journal, pool
         scenario = journal.scenario
         self._runtime, self._steps = scenario.settings.runtime, scenario.steps
-        self._block: int = common_setup(scenario)["block"]
+        self._block = _block_steps(scenario)
         self._pace = Pace(scenario.settings)
         self._pace.start(_LEAD if self._runtime.realtime else 0.0)
         self._horizon = 0
@@ -59,7 +66,7 @@ class Flow:
         for injection in self._journal.take_requests(earliest):
             for agent, spec in injection.specs:
                 members[agent].injections.add(injection.name)
-                members[agent].send("inject", spec=spec)
+                members[agent].send("inject", spec=to_wire(spec))
         floor = min(map(self._reach, members))
         for member in members:
             if member.state is State.HALTED:
@@ -100,17 +107,15 @@ class Flow:
         """Hands the journal all steps before `stop`, with gaps where an agent has sent none."""
         journal, graph = self._journal, self._journal.scenario.graph
         while not journal.diverged and (count := min(stop - journal.step, 4 * self._block)) > 0:
-            block = Block.empty(journal.step, count, journal.scenario.population.columns, graph)
-            for member in self._pool.members:
-                for chunk in member.chunks:
-                    if chunk.start >= block.stop:
+            size = len(graph.agents), len(graph.links)
+            block = Block.empty(journal.step, count, journal.deployment.layout, *size)
+            for i, member in enumerate(self._pool.members):
+                for own in member.blocks:
+                    if own.start >= block.stop:
                         break
-                    block.place(member.index, graph.in_links[member.index], chunk)
-                while (
-                    member.chunks
-                    and member.chunks[0].start + len(member.chunks[0].agent) <= block.stop
-                ):
-                    member.chunks.popleft()
+                    block.place(slice(i, i + 1), graph.in_links[i], own)
+                while member.blocks and member.blocks[0].stop <= block.stop:
+                    member.blocks.popleft()
             journal.accept(block)
         journal.flush_if_due()
 
@@ -132,9 +137,7 @@ class Flow:
         """In lockstep, only once nobody can need one of its messages again."""
         if self._runtime.realtime or floor >= member.progress:
             member.state = State.DOWN
-            member.halt["crash"] = crash = (
-                getattr(self._halt_of(member).entry, "kind", "") == "crash"
-            )
+            member.halt["crash"] = crash = self._halt_of(member).crashes
             if crash:
                 self._pool.kill(member)
             else:

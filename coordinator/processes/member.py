@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
-from agents.record import Chunk
-from coordinator.graph import AgentId
+from agents.specs import AgentId
+from agents.telemetry import Block
 from coordinator.processes.sites import Site
 from transport.control import Peer
 from transport.session import Message
@@ -44,7 +44,7 @@ class Member:
     address: Message = field(default_factory=dict)
     halt: Message = field(default_factory=dict)
     injections: set[str] = field(default_factory=set)
-    chunks: deque[Chunk] = field(default_factory=deque)
+    blocks: deque[Block] = field(default_factory=deque)
     counts: dict[int, dict[str, Any]] = field(default_factory=dict)
 
     @property

@@ -1,9 +1,9 @@
 """The agents' processes as a group: starting them, hearing them, and carrying on without one."""
 
 import secrets
-from typing import Any
 
-from agents.config import NEVER
+from agents.schedule import NEVER, Scheduled, Silence, Timing
+from agents.specs import to_wire
 from coordinator.errors import RunError
 from coordinator.processes import checks
 from coordinator.processes.member import Member, State
@@ -24,7 +24,7 @@ class AgentPool:
         self, journal: Journal, server: ControlServer, sites: list[Site], common: Message
     ) -> None:
         self._journal, self._server, self._common = journal, server, common
-        self._graph, self._configs = journal.scenario.graph, journal.scenario.configs
+        self._graph, self._deployment = journal.scenario.graph, journal.deployment
         self._runtime = journal.scenario.settings.runtime
         self.members = [Member(i, self._graph.agents[i], site) for i, site in enumerate(sites)]
         self.sites = list(dict.fromkeys(sites))
@@ -101,7 +101,8 @@ class AgentPool:
         self._journal.network.setdefault("died", []).append({"agent": member.agent, "cause": cause})
         self._journal.listener.notice(f"{member} {cause}; the others carry on")
         for receiver in self._graph.receivers[member.index]:
-            self.members[receiver].send("inject", spec=_silence(member))
+            listening = self.members[receiver]
+            listening.send("inject", spec=to_wire(_silence(member, listening)))
 
     def lose_site(self, site: Site, cause: str) -> None:
         """The death of all agents of a host. If it still hears, it is told to go."""
@@ -116,14 +117,16 @@ class AgentPool:
                 self.lose(member, f"is lost with host {site.name}, which {cause}")
 
     def _hear(self, member: Member, message: Message) -> None:
-        config, steps = self._configs[member.index], self._common["steps"]
+        degree, steps = len(self._graph.senders[member.index]), self._common["steps"]
         match member.state, message:
             case State.RUNNING, {"type": "steps"}:
-                chunk = checks.chunk_of(message, config, member.progress, min(self.horizon, steps))
-                member.chunks.append(chunk)
-                member.progress += len(chunk.agent)
+                span = member.progress, min(self.horizon, steps)
+                member.blocks.append(
+                    checks.block_of(message, self._deployment.layout, degree, *span)
+                )
+                member.progress = member.blocks[-1].stop
             case _, {"type": "counts"}:
-                checks.check_counts(message, len(config.view.weights))
+                checks.check_counts(message, degree)
                 member.counts[member.life] = message
             case State.STARTING, {"type": "hello", "endpoint": str(endpoint), "key": str(key)}:
                 checks.check_address(endpoint, key, member.site.address, bool(self._server.gate))
@@ -164,7 +167,7 @@ class AgentPool:
         both = {*self._graph.senders[member.index], *self._graph.receivers[member.index]}
         return [self.members[i] for i in sorted(both)]
 
-    def _set_up(self, member: Member, specs: list[dict[str, Any]]) -> None:
+    def _set_up(self, member: Member, specs: list[Scheduled]) -> None:
         neighbours, halt = self._neighbours(member), member.halt
         resume = member.life and {
             "state": halt["state"],
@@ -176,20 +179,16 @@ class AgentPool:
             "setup",
             **self._common,
             index=member.index,
-            config=self._configs[member.index].to_wire(),
+            config=to_wire(self._deployment.configs[member.index]),
             senders=self._graph.senders[member.index],
             receivers=self._graph.receivers[member.index],
             peers=[neighbour.address for neighbour in neighbours],
-            specs=specs + [_silence(each) for each in neighbours if each.state is State.DEAD],
+            specs=to_wire(
+                specs + [_silence(n, member) for n in neighbours if n.state is State.DEAD]
+            ),
             resume=resume,
         )
 
 
-def _silence(member: Member) -> dict[str, Any]:
-    return {
-        "name": f"death.{member.index}",
-        "kind": "silence",
-        "of": member.index,
-        "start": 0,
-        "stop": NEVER,
-    }
+def _silence(dead: Member, listening: Member) -> Scheduled:
+    return Silence(f"death.{dead.index}", Timing(0, NEVER), [], listening.agent, dead.index)

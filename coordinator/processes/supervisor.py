@@ -100,7 +100,9 @@ class Supervisor:
 
     async def _run_agents(self, sites: list[Site]) -> None:
         journal = self._journal
-        pool = self._pool = AgentPool(journal, self._server, sites, common_setup(journal.scenario))
+        pool = self._pool = AgentPool(
+            journal, self._server, sites, common_setup(journal.scenario, journal.deployment)
+        )
         self._watchers.append(Liveness(journal, pool))
         pool.launch_all()
         while (ready := sum(m.state is State.RUNNING for m in pool.members)) < len(sites):

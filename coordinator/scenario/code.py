@@ -1,8 +1,6 @@
 """A scenario's plug-ins, which are loaded only when the user allows it."""
 
-from agents.agent import Agent
 from agents.plugins import Allowed, digest
-from agents.process import describe
 from coordinator.errors import ScenarioError
 from coordinator.scenario.scenario import Scenario
 
@@ -18,7 +16,7 @@ def permit(scenario: Scenario, allow_code: bool) -> Allowed:
     resources = scenario.resources
     allowed = {digest(resources.code[name]): str(resources.locate(name).resolve()) for name in code}
     if code:
-        _try_out(scenario, allowed)
+        scenario.deploy(allowed)
     return allowed
 
 
@@ -28,17 +26,3 @@ def code_of(scenario: Scenario) -> list[str]:
     kinds = [settings.defence.kind, *(attack.signal.kind for attack in settings.attack)]
     kinds += [command.signal.kind for command in settings.command]
     return sorted({kind.rpartition(":")[0] for kind in kinds if ":" in kind})
-
-
-def _try_out(scenario: Scenario, allowed: Allowed) -> None:
-    specs, configs = scenario.injections.by_agent(), scenario.configs
-    try:
-        for index in {0, *specs, *scenario.injections.commands}:
-            agent = Agent(configs[index], scenario.settings.seed, allowed)
-            for spec in specs.get(index, ()):
-                if "signal" in spec:
-                    agent.inject(spec)
-    except Exception as error:
-        raise ScenarioError(
-            f"{scenario.source}: a plug-in failed to load: {describe(error)}"
-        ) from None

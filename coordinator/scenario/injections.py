@@ -5,7 +5,10 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from agents.config import NEVER, Spec
+from agents import faults
+from agents.attacks.injector import AgentAttack, AttackPoint, LinkAttack
+from agents.commands import Command
+from agents.schedule import NEVER, Halt, Scheduled, Silence, Timing
 from coordinator.errors import ScenarioError
 from coordinator.scenario.population import Population
 from coordinator.scenario.resources import Resources
@@ -13,7 +16,15 @@ from coordinator.scenario.signals import delay_steps, signal_spec
 from coordinator.schema import schedule
 from coordinator.schema.settings import Settings
 
-_POINTS = {"actuator": "input", "sensor": "state", "exosystem": "input"}
+_POINTS = {"actuator": AttackPoint.ACTUATOR, "sensor": AttackPoint.SENSOR}
+_LOCAL_POINTS = {"actuator": AttackPoint.LOCAL_ACTUATOR, "sensor": AttackPoint.LOCAL_SENSOR}
+_LINK_FAULTS: dict[str, type[Scheduled]] = {
+    "loss": faults.Loss,
+    "delay": faults.Delay,
+    "duplicate": faults.Duplication,
+    "reorder": faults.Reordering,
+    **dict.fromkeys(("outage", "jamming", "partition"), faults.Outage),
+}
 _ECHO_STEPS = 2
 
 
@@ -23,11 +34,31 @@ class Injection:
 
     name: str
     entry: schedule.TimedTable
-    start: int
-    stop: int
-    specs: list[tuple[int, Spec]] = field(default_factory=list)
+    timing: Timing
+    identity: list[object]
+    specs: list[tuple[int, Scheduled]] = field(default_factory=list)
     agents: list[int] = field(default_factory=list)
     links: list[int] = field(default_factory=list)
+
+    @property
+    def start(self) -> int:
+        """Its first step."""
+        return self.timing.start
+
+    @property
+    def stop(self) -> int:
+        """The step after its last."""
+        return self.timing.stop
+
+    @property
+    def halts(self) -> bool:
+        """Whether it takes an agent down, by a crash or a pause."""
+        return isinstance(self.entry, schedule.HaltTable)
+
+    @property
+    def crashes(self) -> bool:
+        """Whether it ends an agent's process."""
+        return isinstance(self.entry, schedule.HaltTable) and self.entry.kind == "crash"
 
 
 class Injections:
@@ -37,11 +68,12 @@ class Injections:
         self._population, self._resources = population, resources
         self._graph, self._dt = population.graph, settings.dt
         self._seen: Counter[tuple[Any, ...]] = Counter()
-        self.commands: dict[int, list[Spec]] = defaultdict(list)
+        self.commands: dict[int, list[Command]] = {}
         for number, command in enumerate(settings.command):
-            spec = self._driven(f"command.{number}", command, [command.agent])
-            spec |= self._signal(spec, command.signal, len(population.loop.K))
-            self.commands[self._graph.index[command.agent]].append(spec)
+            found = self._begin(f"command.{number}", command, [command.agent])
+            signal = self._signal(found, command.signal, len(population.loop.K))
+            spec = Command(found.name, found.timing, found.identity, command.agent, signal)
+            self.commands.setdefault(self._graph.index[command.agent], []).append(spec)
         self.attacks = [self._attack(f"attack.{i}", each) for i, each in enumerate(settings.attack)]
         self.halts: list[Injection] = []
         self.faults = [self._fault(f"fault.{i}", each) for i, each in enumerate(settings.fault)]
@@ -56,7 +88,7 @@ class Injections:
         """Attacks and then faults."""
         return self.attacks + self.faults
 
-    def by_agent(self) -> dict[int, list[Spec]]:
+    def by_agent(self) -> dict[int, list[Scheduled]]:
         """Every spec, under the agent that gets it."""
         specs = defaultdict(list)
         for injection in self.all:
@@ -68,23 +100,31 @@ class Injections:
         """The first step at or after a time."""
         return math.ceil(min(time / self._dt - 1e-6, NEVER))
 
-    def _timing(self, entry: schedule.TimedTable) -> dict[str, int]:
-        start = self.step(entry.start)
-        timing = {"start": start, "stop": NEVER if entry.stop is None else self.step(entry.stop)}
-        if entry.period is not None:
-            period = max(1, round(min(entry.period / self._dt, NEVER)))
-            timing |= {"period": period, "on": max(1, round(period * entry.duty))}
-        return timing
+    def _timing(self, entry: schedule.TimedTable) -> Timing:
+        start, stop = self.step(entry.start), NEVER if entry.stop is None else self.step(entry.stop)
+        if entry.period is None:
+            return Timing(start, stop)
+        period = max(1, round(min(entry.period / self._dt, NEVER)))
+        return Timing(start, stop, period, on=max(1, round(period * entry.duty)))
 
-    def _driven(self, name: str, entry: schedule.TimedTable, target: list[Any]) -> Spec:
-        """The part of a spec that all share. Its identity does not depend on other entries."""
+    def _begin(self, name: str, entry: schedule.TimedTable, target: list[Any]) -> Injection:
+        """An injection without specs. Its identity does not depend on other entries."""
         timing = self._timing(entry)
-        identity = (name.partition(".")[0], *target, timing["start"])
+        identity = (name.partition(".")[0], *target, timing.start)
         self._seen[identity] += 1
-        return {"name": name, "timing": timing, "identity": [*identity, self._seen[identity]]}
+        return Injection(name, entry, timing, [*identity, self._seen[identity]])
 
-    def _begin(self, entry: schedule.TimedTable, spec: Spec) -> Injection:
-        return Injection(spec["name"], entry, spec["timing"]["start"], spec["timing"]["stop"])
+    def _add(self, found: Injection, agent: int, kind: type[Scheduled], **keys: Any) -> None:
+        common = found.name, found.timing, found.identity, self._graph.agents[agent]
+        found.specs.append((agent, kind(*common, **keys)))
+
+    def _add_to_receivers(self, found: Injection, kind: type[Scheduled], **keys: Any) -> None:
+        """Adds a spec for the receiver of each of its links."""
+        senders = defaultdict(list)
+        for sender, receiver, _ in (self._graph.links[link] for link in dict.fromkeys(found.links)):
+            senders[receiver].append(self._graph.agents[sender])
+        for receiver, ids in senders.items():
+            self._add(found, receiver, kind, senders=ids, **keys)
 
     def _link(self, key: str, pair: list[Any]) -> int:
         sender, receiver = (self._population.find(key, end) for end in pair)
@@ -94,48 +134,39 @@ class Injections:
 
     def _attack(self, name: str, attack: schedule.AttackTable) -> Injection:
         graph, population = self._graph, self._population
-        spec = self._driven(name, attack, [attack.on, *(attack.link or attack.compromised)])
-        spec |= {"on": attack.on, "lie": attack.lie or attack.on == "broadcast"}
-        found = self._begin(attack, spec)
+        found = self._begin(name, attack, [attack.on, *(attack.link or attack.compromised)])
         key = f"{name}.agents" if attack.agents else f"{name}.agent"
         found.agents = [population.find(key, agent) for agent in attack.compromised]
         states, inputs = population.loop.B.shape
         if attack.on == "exosystem" and not population.regulators:
             raise ScenarioError(f"{name}.on: there is no [exosystem]")
-        if attack.on in _POINTS:
+        if attack.on not in ("link", "broadcast"):
             for agent in found.agents:
-                point = _POINTS[attack.on]
-                if population.regulators and attack.on != "exosystem":
-                    point, (states, inputs) = f"body {point}", population.regulators[agent].Bd.shape
-                signal = self._signal(
-                    spec, attack.signal, states if attack.on == "sensor" else inputs
-                )
-                found.specs.append((agent, spec | signal | {"point": point}))
+                point = _POINTS.get(attack.on, AttackPoint.ACTUATOR)
+                if population.regulators and attack.on in _LOCAL_POINTS:
+                    point = _LOCAL_POINTS[attack.on]
+                    states, inputs = population.regulators[agent].Bd.shape
+                size = states if attack.on == "sensor" else inputs
+                signal = self._signal(found, attack.signal, size)
+                self._add(found, agent, AgentAttack, signal=signal, lie=attack.lie, point=point)
             return found
         if attack.link:
             found.links = [self._link(f"{name}.link", attack.link)]
         for agent in found.agents:
             hearers = attack.to or [graph.agents[i] for i in graph.receivers[agent]]
             found.links += [self._link(f"{name}.to", [graph.agents[agent], i]) for i in hearers]
-        spec |= self._signal(spec, attack.signal, states if attack.link else inputs)
-        for sender, receiver, _ in (graph.links[link] for link in found.links):
-            about_sender = {
-                "sender": graph.agents[sender],
-                "sender_degree": len(graph.senders[sender]),
-            }
-            found.specs.append((receiver, spec | about_sender))
+        broadcast = attack.on == "broadcast"
+        signal = self._signal(found, attack.signal, inputs if broadcast else states)
+        lie = attack.lie or broadcast
+        self._add_to_receivers(found, LinkAttack, signal=signal, lie=lie, broadcast=broadcast)
         return found
 
-    def _signal(self, spec: Spec, signal: Any, size: int) -> Spec:
-        key, start = f"{spec['name']}.signal", spec["timing"]["start"]
-        return {
-            "signal": signal_spec(key, signal, size, start, self._dt, self._resources),
-            "size": size,
-        }
+    def _signal(self, found: Injection, signal: Any, size: int) -> Any:
+        key = f"{found.name}.signal"
+        return signal_spec(key, signal, size, found.start, self._dt, self._resources)
 
     def _fault(self, name: str, fault: Any) -> Injection:
-        spec = self._driven(name, fault, [fault.kind])
-        found, graph = self._begin(fault, spec), self._graph
+        found = self._begin(name, fault, [fault.kind])
         if isinstance(fault, schedule.HaltTable):
             return self._halt(found, fault)
         if isinstance(fault, schedule.PartitionTable):
@@ -143,17 +174,13 @@ class Injections:
         else:
             pairs = [*([fault.link] if fault.link else []), *(fault.links or [])]
             chosen = sorted({self._link(f"{name}.link", pair) for pair in pairs})
-            found.links = chosen or list(range(len(graph.links)))
-        spec["kind"] = "outage" if fault.kind in ("jamming", "partition") else fault.kind
-        spec |= fault.model_dump(include={"probability", "burst"})
+            found.links = chosen or list(range(len(self._graph.links)))
+        keys = fault.model_dump(include={"probability", "burst"})
         for key, seconds in fault.model_dump(include={"delay", "jitter"}).items():
-            spec[key] = (
+            keys[key] = (
                 _ECHO_STEPS if seconds is None else delay_steps(f"{name}.{key}", seconds, self._dt)
             )
-        senders = defaultdict(list)
-        for sender, receiver, _ in (graph.links[link] for link in found.links):
-            senders[receiver].append(graph.agents[sender])
-        found.specs = [(receiver, spec | {"senders": ids}) for receiver, ids in senders.items()]
+        self._add_to_receivers(found, _LINK_FAULTS[fault.kind], **keys)
         return found
 
     def _crossing(self, key: str, partition: schedule.PartitionTable) -> list[int]:
@@ -170,7 +197,7 @@ class Injections:
     def _halt(self, found: Injection, fault: schedule.HaltTable) -> Injection:
         """Its out-neighbours' processes learn of it too, so that lockstep does not wait."""
         agent = self._population.find(f"{found.name}.agent", fault.agent)
-        found.agents, found.stop = [agent], max(found.stop, found.start + 1)
+        found.agents, found.timing = [agent], Timing(found.start, max(found.stop, found.start + 1))
         for other in self.halts:
             if (
                 other.agents == found.agents
@@ -180,9 +207,8 @@ class Injections:
                 raise ScenarioError(
                     f"{found.name}: agent {fault.agent} is already down by {other.name}"
                 )
-        span = {"name": found.name, "start": found.start, "stop": found.stop}
-        found.specs = [(agent, span | {"kind": fault.kind})]
-        silence = span | {"kind": "silence", "of": agent}
-        found.specs += [(receiver, silence) for receiver in self._graph.receivers[agent]]
+        self._add(found, agent, Halt)
+        for receiver in self._graph.receivers[agent]:
+            self._add(found, receiver, Silence, sender=agent)
         self.halts.append(found)
         return found

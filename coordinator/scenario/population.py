@@ -1,21 +1,29 @@
 """From the scenario as a whole to each agent's own plant, start and configuration."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from agents.config import AgentConfig, BodyConfig, LocalView, PlantConfig, Spec
+from agents.channel import ChannelSettings
+from agents.commands import Command
+from agents.config import AgentConfig
+from agents.parts.physical import FormationSettings, RegulatorSettings
+from agents.parts.plant import LinearPlantSettings
 from agents.randomness import stream
-from coordinator.design.brief import Brief
-from coordinator.design.linear import discretise, root
+from agents.specs import Spec
+from agents.view import Model
+from coordinator.design.basis import NetworkBasis
+from coordinator.design.linear import discretise
 from coordinator.design.loop import Loop
 from coordinator.design.regulator import Regulator, design_regulator
 from coordinator.errors import ScenarioError, about, suggestion
 from coordinator.graph import Graph, agent_id
 from coordinator.schema import shapes
 from coordinator.schema.settings import DynamicsTable, Settings
+from detection.algebra import root
 from detection.arrays import Array
 
 _STALE_STEPS = 20
@@ -33,14 +41,14 @@ class Population:
         self._centre = shapes.vector("initial.centre", initial.centre or 0.0, size)
         self.offsets = self._per_agent("formation.offsets", settings.formation.offsets)
         self._feedforward = {i: self._holding(i, h) for i, h in self.offsets.items()}
-        self._body_starts = {}
+        self._local_starts = {}
         if self.regulators:
             if self.offsets:
                 raise ScenarioError(
                     "formation.offsets: a formation needs [dynamics], not [[plant]]"
                 )
             self._starts = self._per_agent("initial.exosystem", initial.exosystem)
-            self._body_starts = self._per_agent("initial.states", initial.states, bodies=True)
+            self._local_starts = self._per_agent("initial.states", initial.states, local=True)
         elif initial.exosystem:
             raise ScenarioError("initial.exosystem: there is no [exosystem]")
         else:
@@ -64,72 +72,60 @@ class Population:
         return index
 
     @cached_property
-    def brief(self) -> Brief:
+    def basis(self) -> NetworkBasis:
         """What the design of the defence may know."""
-        settings = self.settings
-        return Brief(
-            defence=settings.defence,
-            loop=self.loop,
-            graph=self.graph,
-            link_covariance=self.link_covariance,
-            process=settings.noise.process,
-            steps=self.steps,
-            initial_spread=settings.defence.initial_spread or self._initial_spread(),
+        settings, graph, loop = self.settings, self.graph, self.loop
+        process = settings.noise.process**2 * loop.dt * np.eye(len(loop.A))
+        gain = np.ascontiguousarray(loop.c * loop.K)
+        weights = np.array([weight for _, _, weight in graph.links])
+        return NetworkBasis(
+            model=Model(loop.dt, loop.Ad, loop.Bd, gain, self.link_covariance, process),
+            senders=graph.senders,
+            weights=[weights[links] for links in graph.in_links],
             leaders=self.leaders,
-            regulators=self.regulators,
+            steps=self.steps,
+            window=self._window(),
+            initial_spread=float(settings.defence.initial_spread or self._initial_spread()),
+            local_plants=[(regulator.Ad, regulator.Bd) for regulator in self.regulators],
+            loop=loop,
+            graph=graph,
         )
 
-    @cached_property
-    def columns(self) -> dict[str, int]:
-        """The quantities that every agent records, and their widths."""
-        size, inputs = states, _ = self.loop.B.shape
-        extra = {"output": size} if self.offsets else {}
-        if self.regulators:
-            states, inputs = np.max([r.Bd.shape for r in self.regulators], axis=0).tolist()
-            extra = {"output": len(self.regulators[0].C), "exosystem": size}
-        physical = {"x": states, "injected": inputs, "measured": states, "u": inputs}
-        return physical | extra | {"tracking_error": size, "belief": 1, "divergence": 2, "alarm": 2}
-
     def configs(
-        self, defence: Spec, designed: list[dict[str, Any]], commands: dict[int, list[Spec]]
+        self, designed: Sequence[Spec], commands: dict[int, list[Command]]
     ) -> list[AgentConfig]:
-        """Every agent's configuration."""
-        graph, loop, settings = self.graph, self.loop, self.settings
-        size, inputs = loop.B.shape
-        model = {"dt": loop.dt, "A": loop.Ad, "B": loop.Bd, "gain": loop.c * loop.K}
-        model["link_covariance"] = self.link_covariance
-        model["process_covariance"] = settings.noise.process**2 * loop.dt * np.eye(size)
-        link_noise = root(self.link_covariance)
+        """Every agent's configuration, given what was `designed` for its defence."""
+        graph, basis = self.graph, self.basis
+        channel = ChannelSettings(root(self.link_covariance), self.stale_steps)
+        operating_range = basis.initial_spread + float(np.abs(self._centre).max())
         return [
             AgentConfig(
-                view=LocalView(
-                    agent=agent,
-                    neighbours=[graph.agents[j] for j in graph.senders[i]],
-                    weights=np.array(self.brief.weights(i)),
-                    settings=designed[i],
-                    **model,  # type: ignore[arg-type]
-                ),
-                plant=self._exchanged(i),
-                defence=defence,
-                link_noise=link_noise,
-                operating_range=self.brief.initial_spread + float(np.abs(self._centre).max()),
-                stale_steps=self.stale_steps,
-                notices=bool(self.leaders) and defence["kind"] == "guarded",
+                agent=agent,
+                neighbours=[graph.agents[j] for j in graph.senders[i]],
+                weights=basis.weights[i],
                 neighbour_degrees=[len(graph.senders[j]) for j in graph.senders[i]],
-                columns=self.columns,
+                model=basis.model,
+                operating_range=operating_range,
+                plant=self._exchanged(i),
+                physical=self._physical(i),
+                channel=channel,
+                defence=designed[i],
                 commands=commands.get(i, []),
-                offset=self.offsets.get(i, np.zeros(size)) if self.offsets else None,
-                feedforward=self._feedforward.get(i, np.zeros(inputs)) if self.offsets else None,
-                body=self._body(i) if self.regulators else None,
             )
             for i, agent in enumerate(graph.agents)
         ]
 
-    def _per_agent(self, key: str, table: dict[str, Any], bodies: bool = False) -> dict[int, Array]:
+    def _window(self) -> int:
+        """The detectors' window in steps: half a second by default, within sensible counts."""
+        if (seconds := self.settings.defence.window) is None:
+            return min(max(round(0.5 / self.loop.dt), 20), 500)
+        return int(min(max(round(seconds / self.loop.dt), 10), 10_000))
+
+    def _per_agent(self, key: str, table: dict[str, Any], local: bool = False) -> dict[int, Array]:
         found = {}
         for agent, value in table.items():
             i = self.find(key, agent)
-            size = len(self.regulators[i].Ad if bodies else self.loop.A)
+            size = len(self.regulators[i].Ad if local else self.loop.A)
             found[i] = shapes.vector(f"{key}.{agent}", value, size)
         return found
 
@@ -174,18 +170,29 @@ class Population:
         drawn = len(self._starts) < len(self.graph.agents)
         return max(given, self.settings.initial.box * drawn)
 
-    def _exchanged(self, i: int) -> PlantConfig:
+    def _exchanged(self, i: int) -> LinearPlantSettings:
         start, box = self._starts.get(i), self.settings.initial.box
         step = self._true_step(i, self.settings.dynamics, self.loop.Ad, self.loop.Bd)
         noise = 0.0 if self.regulators else self._process_noise
-        return PlantConfig(*step, noise, *((self._centre, box) if start is None else (start, 0.0)))
+        return LinearPlantSettings(
+            *step, noise, *((self._centre, box) if start is None else (start, 0.0))
+        )
 
-    def _body(self, i: int) -> BodyConfig:
-        design, start = self.regulators[i], self._body_starts.get(i)
+    def _physical(self, i: int) -> FormationSettings | RegulatorSettings | None:
+        if self.offsets:
+            states, inputs = map(np.zeros, self.loop.B.shape)
+            return FormationSettings(self.offsets.get(i, states), self._feedforward.get(i, inputs))
+        if not self.regulators:
+            return None
+        design, start = self.regulators[i], self._local_starts.get(i)
         step = self._true_step(i, design.plant, design.Ad, design.Bd)
         drawn = (np.zeros(len(design.Ad)), self.settings.initial.box)
-        plant = PlantConfig(*step, self._process_noise, *(drawn if start is None else (start, 0.0)))
-        return BodyConfig(plant, design.C, design.Pi, design.Gamma, design.gain, start is None)
+        plant = LinearPlantSettings(
+            *step, self._process_noise, *(drawn if start is None else (start, 0.0))
+        )
+        return RegulatorSettings(
+            plant, design.C, design.Pi, design.Gamma, design.gain, start is None
+        )
 
     @property
     def _process_noise(self) -> float:

@@ -1,18 +1,12 @@
-"""From a TOML file to checked settings, with errors that name the key and the cause."""
+"""Reading a TOML file, with errors that show the line and the likely cause."""
 
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from coordinator import limits
 from coordinator.errors import ScenarioError
 from coordinator.files.text import read_text
-from coordinator.schema.schedule import TAG
-from coordinator.schema.settings import Settings
-
-_MOST_ERRORS = 5
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -24,30 +18,6 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise ScenarioError(f"{path}: not valid TOML: it is nested too deeply") from None
     except ValueError as error:
         raise ScenarioError(f"{path}: not valid TOML: {error}{_hint(text, error)}") from None
-
-
-def validate(data: dict[str, Any]) -> Settings:
-    """Checks keys and types."""
-    try:
-        return Settings.model_validate(data)
-    except ValidationError as failure:
-        problems = [_describe(error) for error in failure.errors()[:_MOST_ERRORS]]
-        raise ScenarioError("\n  ".join(problems)) from None
-
-
-def _describe(error: Any) -> str:
-    key = ".".join(str(part) for part in error["loc"] if not str(part).startswith(TAG))
-    if error["type"] == "value_error":
-        cause = str(error["ctx"]["error"])
-    elif error["type"] == "missing":
-        cause = "this key is required"
-    elif error["type"] in ("model_type", "dict_type"):
-        cause = f"expected a table, got {error['input']!r:.60}"
-    elif error["type"] == "list_type" and isinstance(error["input"], dict):
-        cause = f"expected a list of tables: write [[{key}]] with double brackets"
-    else:
-        cause = f"{error['msg'].replace('Input should be', 'must be')}, got {error['input']!r:.60}"
-    return f"{key}: {cause}" if key else cause
 
 
 def _hint(text: str, error: Exception) -> str:

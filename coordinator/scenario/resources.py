@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from agents.config import Spec
-from agents.plugins import digest
+from agents.plugins import Plugin, digest
 from coordinator import generators, limits
 from coordinator.errors import ScenarioError
 from coordinator.files.graphs import read_graph
@@ -61,7 +60,7 @@ class Resources:
             self.series[signal.file] = read_series(path, encoding=signal.encoding)
         return self.series[signal.file]
 
-    def plugin(self, kind: str, params: dict[str, Any]) -> Spec:
+    def plugin(self, kind: str) -> Plugin:
         """How agents find the class of "file.py:Class". The file is read here, never run."""
         match = re.match(PLUGIN, kind)
         assert match
@@ -73,5 +72,4 @@ class Resources:
                 self.code[name] = path.read_bytes()
             except OSError as error:
                 raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
-        spec = {"kind": "plugin", "file": name, "class": match[2], "params": params}
-        return spec | {"digest": digest(self.code[name])}
+        return Plugin(name, match[2], digest(self.code[name]))

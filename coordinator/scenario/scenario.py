@@ -3,20 +3,22 @@
 import math
 from collections.abc import Mapping
 from copy import deepcopy
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from agents.config import AgentConfig
-from coordinator.design.defences import design_defence
+from agents.defences import BUILT_IN
+from agents.plugins import Allowed, Plugin
+from agents.specs import AgentId
 from coordinator.design.loop import design_loop
 from coordinator.errors import ScenarioError, about
-from coordinator.graph import AgentId
+from coordinator.scenario.deployment import Deployment, design_defence
 from coordinator.scenario.injections import Injections
 from coordinator.scenario.overrides import assign, plain
 from coordinator.scenario.population import Population
-from coordinator.scenario.reading import read_toml, validate
+from coordinator.scenario.reading import read_toml
 from coordinator.scenario.resources import Resources
+from coordinator.schema.settings import Settings
+from coordinator.schema.values import validate
 
 
 class Scenario:
@@ -33,18 +35,18 @@ class Scenario:
         self.resources = resources or Resources(Path.cwd())
         with about(source):
             self._data = plain(data)
-            self.settings = settings = validate(self._data)
+            self.settings = settings = validate(Settings, self._data)
             self.steps = math.floor(settings.duration / settings.dt + 1e-6) + 1
             with about("graph"):
                 self.graph = self.resources.graph(settings.graph)
             self.loop = design_loop(settings, self.graph)
             self.population = Population(settings, self.graph, self.loop, self.steps)
             self.injections = Injections(settings, self.population, self.resources)
-            self.defence = {"kind": settings.defence.kind}
+            self.defence: str | Plugin = settings.defence.kind
             if ":" in settings.defence.kind:
                 with about("defence.kind"):
-                    kind, params = settings.defence.kind, settings.defence.params
-                    self.defence = self.resources.plugin(kind, params)
+                    self.defence = self.resources.plugin(settings.defence.kind)
+        self._deployment: Deployment | None = None
 
     @classmethod
     def read(cls, path: Path, changes: Mapping[str, Any] | None = None) -> "Scenario":
@@ -89,12 +91,14 @@ class Scenario:
         """The agents' ids, in natural order."""
         return self.graph.agents
 
-    @cached_property
-    def configs(self) -> list[AgentConfig]:
-        """What each agent is told. The defence's settings are designed on first use."""
-        with about(self.source):
-            designed = design_defence(self.population.brief)
-            return self.population.configs(self.defence, designed, self.injections.commands)
+    def deploy(self, allowed: Allowed) -> Deployment:
+        """What its agents need to run. The first call designs the defence and tries plug-ins."""
+        if self._deployment is None or self._deployment.allowed != allowed:
+            with about(self.source):
+                self._deployment = Deployment(
+                    self.population, self.injections, self.defence, allowed
+                )
+        return self._deployment
 
     @property
     def warnings(self) -> list[str]:
@@ -108,12 +112,11 @@ class Scenario:
         return found
 
     def defence_warnings(self) -> list[str]:
-        """What only designing the defence shows."""
-        if self.settings.defence.kind != "paper":
+        """What only designing a built-in defence shows. It loads no code."""
+        if isinstance(self.defence, Plugin):
             return []
-        if self.configs[0].view.settings["arm_step"] < self.steps:
-            return []
-        return ["defence: the run ends before the detectors are armed; see defence.arm_after"]
+        with about(self.source):
+            return list(design_defence(BUILT_IN[self.defence], self.population).warnings)
 
     def require_runnable(self) -> None:
         """Refuses what `analyze` may describe but no run can make sense of."""

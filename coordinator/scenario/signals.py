@@ -4,22 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from agents.config import Spec
+from agents import signals
+from agents.attacks.injector import Replay
 from coordinator import limits
 from coordinator.design.linear import discretise
 from coordinator.errors import ScenarioError, about
 from coordinator.scenario.resources import Resources
 from coordinator.schema import schedule, shapes
 
+_BY_COMPONENTS: dict[str, type[signals.SignalSpec]] = {
+    "sine": signals.Sine,
+    "constant": signals.Constant,
+    "ramp": signals.Ramp,
+    "noise": signals.GaussianNoise,
+}
+
 
 def signal_spec(
     key: str, signal: Any, size: int, start: int, dt: float, resources: Resources
-) -> Spec:
+) -> signals.SignalSpec | Replay:
     """The spec of a signal with `size` components that begins at the step `start`."""
     match signal:
         case schedule.PluginSignalTable():
             with about(key):
-                return resources.plugin(signal.kind, signal.params)
+                return signals.PluginSignal(size, resources.plugin(signal.kind), signal.params)
         case schedule.CsvTable():
             with about(key):
                 times, values = resources.table(signal)
@@ -27,15 +35,15 @@ def signal_spec(
                 raise ScenarioError(
                     f"{key}: {signal.file} has {columns} columns of values, not {size}"
                 )
-            return {"kind": "table", "times": times, "values": values * np.ones(size)}
+            return signals.Samples(size, times, np.ascontiguousarray((values * np.ones(size)).T))
         case schedule.GeneratorTable():
             return _generator(key, signal, size, dt)
         case schedule.ReplayTable():
             if (steps := delay_steps(f"{key}.delay", signal.delay, dt)) > start:
                 raise ScenarioError(f"{key}.delay: a replay must record that long before its start")
-            return {"kind": "replay", "steps": steps}
+            return Replay(size, steps)
     vectors = {k: shapes.vector(f"{key}.{k}", value, size) for k, value in signal if k != "kind"}
-    return {"kind": signal.kind, **vectors}
+    return _BY_COMPONENTS[signal.kind](size, **vectors)
 
 
 def delay_steps(key: str, seconds: float, dt: float) -> int:
@@ -47,7 +55,9 @@ def delay_steps(key: str, seconds: float, dt: float) -> int:
     return max(round(seconds / dt), int(seconds > 0))
 
 
-def _generator(key: str, signal: schedule.GeneratorTable, size: int, dt: float) -> Spec:
+def _generator(
+    key: str, signal: schedule.GeneratorTable, size: int, dt: float
+) -> signals.Generated:
     Psi = shapes.square(f"{key}.Psi", signal.Psi)
     if signal.C is None and len(Psi) != size:
         raise ScenarioError(
@@ -58,4 +68,4 @@ def _generator(key: str, signal: schedule.GeneratorTable, size: int, dt: float) 
     with about(f"{key}.Psi"):
         transition = discretise(Psi, np.zeros((len(Psi), 1)), dt)[0]
     initial = shapes.vector(f"{key}.initial", signal.initial, len(Psi))
-    return {"kind": "generator", "transition": transition, "initial": initial, "output": output}
+    return signals.Generated(size, transition, initial, output)

@@ -6,22 +6,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from agents.design import NotNegative, Positive
+from agents.specs import AgentId
 from coordinator.errors import suggestion
-from coordinator.graph import AgentId
-from coordinator.schema.values import (
-    Components,
-    Id,
-    Matrix,
-    NotNegative,
-    Pair,
-    Positive,
-    Probability,
-    Table,
-    Vector,
-)
+from coordinator.schema.values import TAG, Components, Id, Matrix, Pair, Probability, Table, Vector
 
 PLUGIN = r"^(.+\.py):([A-Za-z_][A-Za-z0-9_]*)$"
-TAG = "<kind> "  # marks the part of an error's location that only says which kind was meant
 
 
 class SineTable(Table):

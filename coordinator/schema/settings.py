@@ -1,21 +1,18 @@
 """The keys of a scenario file. `docs/scenarios.md` describes each."""
 
-import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from agents.defences import BUILT_IN
+from agents.design import NotNegative, Positive, Share
 from coordinator import limits
-from coordinator.errors import suggestion
-from coordinator.schema.schedule import PLUGIN, AttackTable, CommandTable, Fault
-from coordinator.schema.values import Edge, Id, Matrix, NotNegative, Positive, Scale, Table, Vector
+from coordinator.schema.defence import DefenceTable
+from coordinator.schema.schedule import AttackTable, CommandTable, Fault
+from coordinator.schema.values import Edge, Id, Matrix, Scale, Table, Vector
 
 FILE_KEYS = ("format", "directed", "transpose", "weight", "names", "variable", "encoding")
 GENERATOR_KEYS = ("size", "directed", "offsets", "rows", "columns", "probability", "r", "seed")
 GRAPH_SOURCES = {"edges": ("agents", "directed"), "file": FILE_KEYS, "kind": GENERATOR_KEYS}
-
-Share = Annotated[float, Field(ge=0, lt=1)]
 
 
 class DynamicsTable(Table):
@@ -105,34 +102,6 @@ class NoiseTable(Table):
 
     link: Scale = 0.0
     process: NotNegative = 0.0
-
-
-class DefenceTable(Table):
-    """The defence. Every kind accepts every key, and reads its own."""
-
-    kind: str = "guarded"
-    window: Positive | None = None
-    initial_spread: Positive | None = None
-    params: dict[str, Any] = {}
-    false_alarm: Annotated[float, Field(ge=1e-12, lt=1)] = 1e-3
-    model_tolerance: Share = 0.0
-    vote: bool = True
-    arm_after: NotNegative | None = None
-    kappa: Positive = 5.0
-    delta: Positive = 1.0
-    trust_scale: Positive = 1.0
-    trust_rule: Literal["median", "printed"] = "median"
-    F: Annotated[int, Field(ge=0, le=limits.AGENTS)] = 1
-    trim: Literal["input", "frame"] = "input"
-
-    @field_validator("kind")
-    @classmethod
-    def _known(cls, kind: str) -> str:
-        if kind not in BUILT_IN and not re.match(PLUGIN, kind):
-            raise ValueError(
-                f'unknown defence {kind!r}; {suggestion(kind, BUILT_IN)} (or "file.py:Class")'
-            )
-        return kind
 
 
 class RuntimeTable(Table):

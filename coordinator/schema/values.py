@@ -1,14 +1,26 @@
 """The kinds of value in a scenario, each checked with a message in the user's terms."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
 
+from agents.specs import AgentId
 from coordinator import limits
-from coordinator.errors import suggestion
-from coordinator.graph import AgentId, agent_id
+from coordinator.errors import ScenarioError, suggestion
+from coordinator.graph import agent_id
 
+TAG = "<kind> "  # marks the part of an error's location that only says which kind was meant
+
+_MOST_ERRORS = 5
 _NUMBER = {"type": "number"}
 _VECTOR = {"type": "array", "items": _NUMBER, "minItems": 1}
 _MATRIX = {"type": "array", "items": _VECTOR, "minItems": 1}
@@ -27,6 +39,33 @@ class Table(BaseModel):
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key {key!r}; {suggestion(key, cls.model_fields)}")
         return data
+
+
+Checked = TypeVar("Checked", bound=Table)
+
+
+def validate(table: type[Checked], data: Any, within: tuple[str, ...] = ()) -> Checked:
+    """Checks the keys and types of a table that stands `within` some others."""
+    try:
+        return table.model_validate(data)
+    except ValidationError as failure:
+        problems = [_describe(error, within) for error in failure.errors()[:_MOST_ERRORS]]
+        raise ScenarioError("\n  ".join(problems)) from None
+
+
+def _describe(error: Any, within: tuple[str, ...]) -> str:
+    key = ".".join(str(part) for part in (*within, *error["loc"]) if not str(part).startswith(TAG))
+    if error["type"] == "value_error":
+        cause = str(error["ctx"]["error"])
+    elif error["type"] == "missing":
+        cause = "this key is required"
+    elif error["type"] in ("model_type", "dict_type"):
+        cause = f"expected a table, got {error['input']!r:.60}"
+    elif error["type"] == "list_type" and isinstance(error["input"], dict):
+        cause = f"expected a list of tables: write [[{key}]] with double brackets"
+    else:
+        cause = f"{error['msg'].replace('Input should be', 'must be')}, got {error['input']!r:.60}"
+    return f"{key}: {cause}" if key else cause
 
 
 def _number(value: Any, finite: bool = True) -> float:
@@ -108,6 +147,4 @@ Components = Annotated[Any, PlainValidator(_components), _schema(_NUMBER, _VECTO
 """A number for every component or a list with one each. An attacker may send NaN and infinity."""
 Scale = Annotated[Any, PlainValidator(_scale), _schema(_NUMBER, _MATRIX)]
 """A number that is not negative, or a symmetric matrix."""
-Positive = Annotated[float, Field(gt=0, le=1e100)]
-NotNegative = Annotated[float, Field(ge=0, le=1e100)]
 Probability = Annotated[float, Field(ge=0, le=1)]

@@ -1,13 +1,14 @@
 """The events that each block of telemetry holds."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from agents.telemetry import Block
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry import watch
-from coordinator.telemetry.block import Block
 from detection.arrays import Array
 
 Event = dict[str, Any]
@@ -16,9 +17,9 @@ Event = dict[str, Any]
 class EventFinder:
     """Follows a run block by block."""
 
-    def __init__(self, detectors: tuple[str, str]) -> None:
+    def __init__(self, detectors: list[str]) -> None:
         self._detectors = detectors
-        self._latches = {name: watch.Latch() for name in (*detectors, "cut", "stale", "overflow")}
+        self._latches: dict[str | int, watch.Latch] = defaultdict(watch.Latch)
 
     def find(self, scenario: Scenario, block: Block) -> list[Event]:
         """The block's events in the order of their steps."""
@@ -29,7 +30,7 @@ class EventFinder:
         injections = scenario.injections
         spans = [(each.name, each.start, each.stop) for each in injections.all]
         commands = [spec for specs in injections.commands.values() for spec in specs]
-        spans += [(s["name"], s["timing"]["start"], s["timing"]["stop"]) for s in commands]
+        spans += [(c.name, c.timing.start, c.timing.stop) for c in commands]
         for name, *ends in spans:
             for step, what in zip(ends, ("started", "stopped"), strict=True):
                 if block.start <= step < block.stop:
@@ -40,7 +41,7 @@ class EventFinder:
         for i, detector in enumerate(self._detectors):
             alarm = block.agent("alarm")[:, :, i]
             for row, event in self._changes(
-                block, detector, alarm > 0, alarm == 0, "alarm", "alarm_cleared"
+                block, i, alarm > 0, alarm == 0, "alarm", "alarm_cleared"
             ):
                 yield event | {"agent": ids[row], "detector": detector}
         blown = watch.overflowed(block)
@@ -58,7 +59,7 @@ class EventFinder:
             yield event | {"link": [ids[links[row][0]], ids[links[row][1]]]}
 
     def _changes(
-        self, block: Block, latch: str, on: Array, off: Array, *names: str
+        self, block: Block, latch: str | int, on: Array, off: Array, *names: str
     ) -> Iterator[tuple[int, Event]]:
         for name, changed in zip(names, self._latches[latch].follow(on, off), strict=True):
             for row, t in np.argwhere(changed).tolist():

@@ -13,18 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from agents.config import NEVER
-from agents.defences import defence_class
 from agents.plugins import Allowed
+from agents.schedule import NEVER
+from agents.telemetry import Block
 from coordinator.errors import ScenarioError
-from coordinator.measures.metrics import thresholds
 from coordinator.scenario.amending import amend, time_of
+from coordinator.scenario.deployment import Deployment
 from coordinator.scenario.injections import Injection
+from coordinator.scenario.quantities import to_manifest
 from coordinator.scenario.saving import resolved_files
 from coordinator.scenario.scenario import Scenario
 from coordinator.storage import jsonable, write_json, write_whole
 from coordinator.telemetry import watch
-from coordinator.telemetry.block import Block
 from coordinator.telemetry.events import Event, EventFinder
 from coordinator.telemetry.folder import FORMAT, MANIFEST
 from coordinator.telemetry.listener import Listener
@@ -54,9 +54,9 @@ class Journal:
         self._pending: list[Block] = []
         self._began = self._written_at = time.monotonic()
         self._written = 0
-        detectors = defence_class(scenario.defence, allowed).detectors
-        self._finder = EventFinder(detectors)
-        self.manifest = _manifest(scenario, mode, detectors)
+        self.deployment = scenario.deploy(allowed)  # live injections do not change it
+        self._finder = EventFinder(self.deployment.detectors)
+        self.manifest = _manifest(scenario, mode, self.deployment)
 
     def open(self) -> None:
         """Lays out the folder."""
@@ -195,7 +195,7 @@ def storage_error(folder: Path, error: OSError) -> str:
     return f"cannot write to {folder}: {cause}; what was written before is kept"
 
 
-def _manifest(scenario: Scenario, mode: str, detectors: tuple[str, str]) -> dict[str, Any]:
+def _manifest(scenario: Scenario, mode: str, deployment: Deployment) -> dict[str, Any]:
     ids = scenario.agents
     return {
         "format": FORMAT,
@@ -210,7 +210,7 @@ def _manifest(scenario: Scenario, mode: str, detectors: tuple[str, str]) -> dict
         "steps": scenario.steps,
         "agents": ids,
         "links": [[ids[s], ids[r], weight] for s, r, weight in scenario.graph.links],
-        "columns": scenario.population.columns,
-        "detectors": detectors,
-        "thresholds": thresholds(scenario),
+        **to_manifest(deployment.layout),
+        "detectors": deployment.detectors,
+        "thresholds": deployment.thresholds,
     }

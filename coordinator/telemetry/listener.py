@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from coordinator.telemetry.block import Block
+from agents.telemetry import Block
 
 
 class Listener:

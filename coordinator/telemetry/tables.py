@@ -8,22 +8,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from agents.record import LINK_COLUMNS
+from agents.telemetry import Block, TelemetryLayout
 from coordinator.errors import ScenarioError
 from coordinator.graph import Graph
-from coordinator.telemetry.block import Block
+from coordinator.scenario.quantities import column_names
 from detection.arrays import Array
 
 TABLES = {"truth": "truth/states", "agents": "telemetry/agents", "links": "telemetry/links"}
 _TRUTH = ("x", "output", "injected")
 
 
-def column_names(columns: dict[str, int]) -> list[tuple[str, str]]:
-    """The table and the name of each column of a block, in order."""
+def agent_columns(layout: TelemetryLayout) -> list[tuple[str, str]]:
+    """The table and the name of each of the agents' columns in a block, in order."""
     return [
-        ("truth" if name in _TRUTH else "agents", name if name == "belief" else f"{name}_{i}")
-        for name, width in columns.items()
-        for i in range(width)
+        ("truth" if quantity.name in _TRUTH else "agents", name)
+        for quantity in layout.quantities
+        if not quantity.per_link
+        for name in column_names(quantity)
     ]
 
 
@@ -46,7 +47,7 @@ class PartWriter:
 
     def write(self, blocks: Sequence[Block]) -> None:
         """Writes consecutive blocks as one part, with rows by step and then by agent or link."""
-        steps = np.arange(blocks[0].start, blocks[-1].stop)
+        steps, layout = np.arange(blocks[0].start, blocks[-1].stop), blocks[0].layout
         data: dict[str, dict[str, Any]] = {}
         for table, keys in self._keys.items():
             step = np.repeat(steps, len(next(iter(keys.values()))))
@@ -55,10 +56,10 @@ class PartWriter:
                 k: self._ids.take(_arrow(np.tile(v, len(steps)))) for k, v in keys.items()
             }
         agents = _by_column([block.agents for block in blocks])
-        for (table, name), values in zip(column_names(blocks[0].columns), agents, strict=True):
+        for (table, name), values in zip(agent_columns(layout), agents, strict=True):
             data[table][name] = values
         data["links"] |= zip(
-            LINK_COLUMNS, _by_column([block.links for block in blocks]), strict=True
+            layout.link_columns, _by_column([block.links for block in blocks]), strict=True
         )
         for table, columns in data.items():
             folder = self._folder / TABLES[table]
@@ -80,8 +81,10 @@ def _arrow(column: Any) -> Any:
 
 
 def _by_column(arrays: list[Array]) -> Array:
-    joined = np.concatenate([array.transpose(2, 1, 0) for array in arrays], axis=1)
-    return joined.reshape(len(joined), -1)
+    rows, _, columns = arrays[0].shape
+    joined = np.empty((columns, sum(array.shape[1] for array in arrays), rows))
+    np.concatenate([array.transpose(2, 1, 0) for array in arrays], axis=1, out=joined)
+    return joined.reshape(columns, -1)
 
 
 def whole_parts(folder: Path) -> list[str]:
@@ -107,7 +110,7 @@ def read_part(folder: Path, table: str, part: str) -> Any:
         raise ScenarioError(f"{path}: this telemetry file is damaged: {error}") from None
 
 
-def read_blocks(folder: Path, columns: dict[str, int], agents: int, links: int) -> Iterator[Block]:
+def read_blocks(folder: Path, layout: TelemetryLayout, agents: int, links: int) -> Iterator[Block]:
     """The telemetry, one part in memory at a time."""
     expected = 0
     for part in whole_parts(folder):
@@ -116,11 +119,11 @@ def read_blocks(folder: Path, columns: dict[str, int], agents: int, links: int) 
         tables = {table: read_part(folder, table, part) for table in TABLES}
         count = tables["truth"].num_rows // agents
         try:
-            own = _stack([tables[t][name] for t, name in column_names(columns)], count, agents)
-            heard = _stack([tables["links"][name] for name in LINK_COLUMNS], count, links)
+            own = _stack([tables[t][name] for t, name in agent_columns(layout)], count, agents)
+            heard = _stack([tables["links"][name] for name in layout.link_columns], count, links)
         except (KeyError, ValueError) as error:
             raise ScenarioError(f"{folder}: {part} does not fit the manifest: {error}") from None
-        yield Block(expected, columns, own, heard)
+        yield Block(expected, layout, own, heard)
         expected += count
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from agents.telemetry import Block
 from coordinator.scenario.scenario import Scenario
-from coordinator.telemetry.block import Block
 from detection.arrays import Array
 
 CUT_BELOW, RESTORED_ABOVE = 0.1, 0.5
@@ -34,9 +34,8 @@ class Latch:
 
 
 def alarm_levels(block: Block) -> tuple[Array, Array]:
-    """Where an agent has either alarm on, and where it has both off (N, T, ...)."""
-    alarms = block.agent("alarm")
-    raised = alarms[:, :, 0] + alarms[:, :, 1]
+    """Where an agent has any alarm on, and where it has all off (N, T, ...)."""
+    raised = block.agent("alarm").sum(axis=2)
     return raised > 0, raised == 0
 
 

@@ -4,10 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import attack, five, simulate
+from cases import attack, five, one_agent, simulate, take_step
 
 import trustsync
-from agents.agent import Agent
 
 T = np.arange(401) * 0.01
 SINCE = T - 2.0
@@ -78,13 +77,9 @@ def test_a_replay_loops_its_recording():
 @pytest.mark.parametrize("lie", [False, True])
 def test_a_liar_announces_a_story_that_fits_the_model(lie):
     scenario = trustsync.load(five(attack=[attack(1, start=0.1, lie=lie)]))
-    agent = Agent(scenario.configs[0], 0, {})
-    agent.inject(scenario.injections.attacks[0].specs[0][1])
-    said = []
-    for step in range(50):
-        said.append(agent.announce(step))
-        agent.act(step, np.zeros(agent.inbox_shape))
-    before, last, layout = said[-2], said[-1], agent.layout
+    group = one_agent(scenario, 0)
+    *_, before, last = (take_step(group, step)[0] for step in range(50))
+    layout = group.outbox.layout
     predicted = scenario.loop.Ad @ before[layout.state] + scenario.loop.Bd @ last[layout.last_input]
     assert np.allclose(predicted, last[layout.state], atol=1e-12) == lie
     assert last[layout.belief] == lie
@@ -102,3 +97,10 @@ def test_different_neighbours_hear_different_consistent_lies():
     assert x[1] == pytest.approx(-x[2])
     assert np.linalg.norm(x[1]) > 1
     assert not block.agent("alarm").any()  # no observer can tell
+
+
+def test_colluders_each_lie_to_a_receiver_that_they_share():
+    lie = {"on": "broadcast", "signal": {"kind": "constant", "value": 3}}
+    together = simulate(five(attack=[lie | {"agents": [3, 5]}]), PLAIN)
+    apart = simulate(five(attack=[lie | {"agent": 3}, lie | {"agent": 5}]), PLAIN)
+    assert np.array_equal(together.agent("x"), apart.agent("x"))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import chdtri
 
-from detection.arrays import within
-from detection.detectors import GaussianDetector, ImpDetector, by_component, deviation_from_median
+from detection.algebra import median, nth_smallest
+from detection.detectors import GaussianDetector, ImpDetector, deviations_from_median
 from detection.divergence import folded_kl, gaussian_kl
 from detection.innovation import InnovationLimits, InnovationTest, effective_samples
 from detection.windows import SlidingMean, SlidingMoments
@@ -12,25 +12,25 @@ RNG = np.random.default_rng
 
 
 def test_a_window_is_exact_after_a_huge_value_and_a_long_run():
-    samples = 1e6 + RNG(0).normal(size=(3000, 4, 2))
+    samples = 1e6 + RNG(0).normal(size=(3000, 4, 1, 2))
     samples[100, 1], samples[200, 0] = 1e150, np.nan
-    window, mean = SlidingMoments(5, (2,)), SlidingMean(5, ())
+    window, mean = SlidingMoments(5, 1, 2), SlidingMean(5, 1, 2)
     for block in samples:
-        moments, average = window.push(block), mean.push(block[1, 0])
+        moments, average = window.push(block), mean.push(block[1])
     last = samples[-5:].reshape(-1, 2)
-    assert moments[0] == pytest.approx(last.mean(axis=0), rel=1e-15)
-    assert moments[1] == pytest.approx(np.cov(last.T, bias=True), rel=1e-8)
-    assert average == pytest.approx(samples[-5:, 1, 0].mean(), rel=1e-15)
+    assert moments[0][0] == pytest.approx(last.mean(axis=0), rel=1e-15)
+    assert moments[1][0] == pytest.approx(np.cov(last.T, bias=True), rel=1e-8)
+    assert average == pytest.approx(samples[-5:, 1].mean(axis=0), rel=1e-15)
 
 
 def test_the_two_detectors_compute_the_papers_divergences():
     weights, noise = np.array([1.0, 2.0, 0.5]), np.array([[0.02, 0.01], [0.01, 0.03]])
     samples = RNG(1).normal(0.3, 0.2, size=(60, 3, 2))
-    imp = ImpDetector(weights, 5, (), floor=0.0)
-    whiten = np.linalg.inv(np.linalg.cholesky(noise))
-    gaussian = GaussianDetector(weights, whiten, np.zeros((2, 2)), 5, ())
+    imp = ImpDetector(weights, np.array([0, 3]), floor=np.zeros(1), blocks=5)
+    gaussian = GaussianDetector(1, (weights**2).sum() * noise, floor=0.0, blocks=5)
     for block in np.split(samples, 6):
-        got = imp.push(by_component(block)), gaussian.push(by_component(block))[0]
+        eta = (block * weights[:, None]).sum(axis=1, keepdims=True)
+        got = imp.push(block, eta)[0], gaussian.push(eta)[0]
     weighted = samples[10:] * weights[:, None]
     eta = weighted.sum(axis=1)
     phi, tau = np.linalg.norm(weighted, axis=2).sum(axis=1), np.linalg.norm(eta, axis=1)
@@ -41,37 +41,32 @@ def test_the_two_detectors_compute_the_papers_divergences():
     assert got[1] == pytest.approx(gaussian_kl(eta.mean(0), np.cov(eta.T, bias=True), *nominal))
 
 
-@pytest.mark.parametrize("batch", [(), (6,)])
-@pytest.mark.parametrize("degree", [1, 2, 3, 6])
-def test_the_median_includes_oneself(degree, batch):
-    block = RNG(degree).normal(size=(4, 2, degree, *batch))
-    median = np.median(np.insert(block, 0, 0.0, axis=2), axis=2, keepdims=True)
-    assert deviation_from_median(block) == pytest.approx(block - median)
+def test_the_median_includes_oneself():
+    first_link = np.cumsum([0, 1, 2, 0, 3, 6])
+    block = RNG(0).normal(size=(4, first_link[-1], 2))
+    expected = [
+        own - np.median(np.insert(own, 0, 0.0, axis=1), axis=1, keepdims=True)
+        for own in np.split(block, first_link[1:-1], axis=1)
+    ]
+    assert deviations_from_median(block, first_link) == pytest.approx(np.hstack(expected))
 
 
-@pytest.mark.parametrize("size", [3, 300])
-@pytest.mark.parametrize(
-    ("value", "fine"), [(2.0, True), (-2.1, False), (np.nan, False), (np.inf, False)]
-)
-def test_within_looks_at_every_value(size, value, fine):
-    values = np.full(size, 1.9)
-    values[1] = value
-    assert within(values, 2.0) is fine
+@pytest.mark.parametrize("size", [1, 2, 3, 8, 41])
+def test_order_statistics_are_numpys_with_ties_and_infinities(size):
+    for values in RNG(size).choice([-np.inf, -1, 0, 0.5, 2, 3, 7], (30, size)):
+        assert [nth_smallest(values, n) for n in range(size)] == sorted(values)
+        assert median(values) == np.median(values)
 
 
 def innovation_test(streams, probability=1e-3):
     threshold = 1.1 * chdtri(4, probability) / (2 * effective_samples(50, 10))
-    return InnovationTest(InnovationLimits(50, 10, 6.0, threshold), (streams, 2))
-
-
-def no_slack():
-    return np.zeros(1)
+    return InnovationTest(InnovationLimits(50, 10, 6.0, float(threshold)), streams, 2)
 
 
 def test_nominal_innovations_fail_less_often_than_designed():
     test, rng, failures = innovation_test(1000), RNG(2), 0
     for step in range(1000):
-        failed = test.push(rng.standard_normal((1000, 2)), no_slack)
+        failed = test.push(rng.standard_normal((1000, 2)), np.zeros(1000))
         failures += 0 if failed is None or step % 10 != 9 else failed.sum()
     assert 0 < failures < 1e-3 * 1000 * 100
 
@@ -80,7 +75,7 @@ def test_nominal_innovations_fail_less_often_than_designed():
 def test_a_shifted_or_wider_innovation_fails(shift, scale):
     test, rng = innovation_test(50), RNG(3)
     for _ in range(200):
-        failed = test.push(shift + scale * rng.standard_normal((50, 2)), no_slack)
+        failed = test.push(shift + scale * rng.standard_normal((50, 2)), np.zeros(50))
     assert failed.all()
 
 
@@ -88,6 +83,6 @@ def test_a_shifted_or_wider_innovation_fails(shift, scale):
 def test_a_jump_fails_at_once_and_is_forgotten(value):
     test = innovation_test(2)
     with np.errstate(all="ignore"):
-        assert test.push(np.array([[value, 0], [0, 0]]), no_slack).tolist() == [True, False]
+        assert test.push(np.array([[value, 0], [0, 0]]), np.zeros(2)).tolist() == [True, False]
     assert np.isfinite(test.divergence).all()
-    assert [test.push(np.zeros((2, 2)), no_slack) for _ in range(100)][-1] is None
+    assert [test.push(np.zeros((2, 2)), np.zeros(2)) for _ in range(100)][-1] is None

@@ -4,12 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import IMP, attack, figures, five, simulate
+from cases import IMP, attack, figures, five, one_agent, simulate, take_step
 
 import trustsync
-from agents.agent import Agent
-from agents.defences.envelope import Envelope
-from agents.defences.notices import Notices
+from agents.defences.guarded.notices import Notices
+from agents.specs import to_wire
 
 LONG = {"duration": 36.0, "dt": 0.02, "metrics.tail": 5.0}
 FREE_MOTION = {"kind": "sine", "amplitude": 5, "omega": 1, "phase": [np.pi / 2, 0]}
@@ -140,31 +139,36 @@ def test_impossible_values_never_poison_a_defended_receiver(kind, value):
 
 
 def test_a_belief_out_of_range_is_refused():
-    agent = Agent(trustsync.load(five(), {"defence.kind": "paper"}).configs[1], 0, {})
-    agent.announce(0)
-    rows = np.zeros(agent.inbox_shape)
-    rows[0, agent.layout.belief] = 1e6
-    agent.act(0, rows)
-    assert agent.record.take().links[0, 0, 1] == 0  # the link's share
+    group = one_agent(five(), 1, {"defence.kind": "paper"})
+    for step, belief in enumerate([1.0, 1e6, -0.1, 0.5]):
+        take_step(group, step, belief=belief)
+    assert group.recorder.take().link("share").ravel().tolist() == [1, 0, 0, 0.5]
 
 
-def test_only_a_leader_can_give_notice():
-    configs = trustsync.load(five(command=[MANOEUVRE])).configs
-    leader, liar, follower = (
-        Notices(c.view.settings["notices"], Envelope(c.view.settings), ()) for c in configs[:3]
+@pytest.mark.parametrize(("liar", "believed"), [(1, True), (2, False)])
+def test_only_a_leader_can_give_notice(liar, believed):
+    scenario = trustsync.load(five(command=[MANOEUVRE], attack=[attack(liar, 0, lie=True)]))
+    sender, follower = one_agent(scenario, liar - 1), one_agent(scenario, 4)
+    claim = sender.outbox.layout.field("notice", take_step(sender, 300))
+    take_step(follower, 300, notice=claim)
+    assert claim[0, 0] == 7  # the epoch of step 300
+    assert np.array_equal(follower.monitor.notice, claim * believed)
+
+
+def test_a_notice_lapses_after_two_more_epochs():
+    leader, follower = (
+        Notices([config.defence.notices], config.defence.common.decay, np.zeros(1, int))
+        for config in trustsync.load(five(command=[MANOEUVRE])).deploy({}).configs[:2]
     )
-    liar.hear(10, leader.claim(10)[None])
-    follower.hear(300, liar.claim(300)[None])
-    assert not follower.in_force(300)
-    follower.hear(300, leader.claim(300)[None])
-    assert follower.in_force(300)
-    assert not follower.in_force(500)
+    leader.lead(300, np.ones((1, 2)))
+    follower.hear(300, leader.newest)
+    assert [follower.in_force(step)[0] for step in (300, 449, 450)] == [True, True, False]
 
 
 def test_its_design_knows_nothing_of_attacks_or_the_seed():
     plain, attacked = five(), five(attack=[attack(5, lie=True)], seed=7)
-    for ours, theirs in zip(*(trustsync.load(s).configs for s in (plain, attacked)), strict=True):
-        np.testing.assert_equal(ours.to_wire(), theirs.to_wire())
+    ours, theirs = (trustsync.load(s).deploy({}).configs for s in (plain, attacked))
+    np.testing.assert_equal(to_wire(ours), to_wire(theirs))
 
 
 def test_heterogeneous_agents_are_defended():

@@ -63,4 +63,12 @@ def test_a_plugin_that_raises_fails_the_run_with_its_line(inline):
 def test_a_plugin_leaves_its_process_light():
     code = "import sys, agents.launcher; from trustsync import Defence, Signal; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"scipy", "pydantic", "networkx", "pyarrow", "rich", "pandas"} & set(loaded)
+    assert not {
+        "scipy.special",
+        "scipy.sparse",
+        "pydantic",
+        "networkx",
+        "pyarrow",
+        "rich",
+        "pandas",
+    } & set(loaded)

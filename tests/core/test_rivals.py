@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from cases import attack, figures, five, simulate
 
-from agents.defences.wmsr import kept
+from agents.defences.wmsr import trim
 
 NON_IMP = {"kind": "sine", "offset": 10, "amplitude": 5, "omega": 2}
 FREE_MOTION = {"kind": "sine", "amplitude": 5, "omega": 1, "phase": [np.pi / 2, 0]}
@@ -55,7 +55,8 @@ def test_it_works_without_noise():
 )
 def test_wmsr_drops_the_extremes_on_each_side_of_its_own_value(values, most, survivors):
     values = np.array(values)
-    assert values[kept(values[:, None] - 3.0, most)[:, 0]].tolist() == survivors
+    _, kept = trim(values[:, None] - 3.0, np.array([0, len(values)]), most)
+    assert values[kept == 1].tolist() == survivors
 
 
 def test_wmsr_keeps_consensus_within_the_intact_agents_initial_range():

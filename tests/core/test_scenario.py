@@ -121,7 +121,7 @@ def test_any_value_is_taken_or_refused_with_a_message(key, value, kind):
             five(attack=[attack()], duration=0.5), {key: value, "defence.kind": kind}
         )
         scenario.require_runnable()
-        assert len(scenario.configs) == len(scenario.agents)
+        assert len(scenario.deploy({}).configs) == len(scenario.agents)
     except trustsync.ScenarioError as error:
         assert str(error).startswith("scenario: ")
 

@@ -66,8 +66,8 @@ def test_spans_follow_on_off_attacks_and_keep_faults_apart():
 
 def test_an_attack_on_a_link_compromises_nobody_and_one_to_come_counts_for_nothing():
     scenario = trustsync.load(five(attack=[attack([2, 5], 1.0, on="link"), attack(1, 3.0)]))
-    assert Roles(scenario, 200).roles == ["intact", "intact", "intact", "reached", "reached"]
-    assert Roles(scenario, 100).roles == ["intact"] * 5
+    assert Roles(scenario, 200).role_of == ["intact", "intact", "intact", "reached", "reached"]
+    assert Roles(scenario, 100).role_of == ["intact"] * 5
 
 
 def test_a_large_graph_is_drawn_around_its_attack():

@@ -100,9 +100,9 @@ def test_stalled_clients_hold_back_neither_the_run_nor_its_end(start):
 
 def test_the_feed_is_bounded_and_a_slow_reader_skips_ahead():
     scenario = trustsync.load(five(duration=3600.0))
-    feed, block = Feed(scenario), simulate(five(duration=1.0))
+    feed, block = Feed(scenario, scenario.deploy({}).layout), simulate(five(duration=1.0))
     for start in range(0, 101 * 100, 101):
-        feed.add_block(type(block)(start, block.columns, block.agents, block.links))
+        feed.add_block(type(block)(start, block.layout, block.agents, block.links))
         feed.add_events([{"step": start}] * 7)
     unseen = feed.read((-1, 0), 0)
     assert unseen.steps == list(range(7098, 10_100, 2))

@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from agents.process import AgentProcess
+from agents.process.agent import AgentProcess
 from trustsync import Signal
 
 

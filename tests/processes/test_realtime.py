@@ -9,7 +9,7 @@ from cases import five
 from processes.harness import events, mischief
 
 import trustsync
-from agents import clock
+from agents.process import clock
 from coordinator.telemetry.network import network_figures
 
 

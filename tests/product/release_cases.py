@@ -1,6 +1,6 @@
 """The runs whose numbers `fixtures/release-1/numbers.npz` holds.
 
-Run as a script with release 1 (6d80a31) first on the path, this file records them.
+Run as a script with a checkout of 6d80a31 and its `tests` first on the path, it records them.
 """
 
 import tempfile

@@ -9,6 +9,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 from scipy.spatial.distance import pdist
 
+from agents.attacks.injector import Attack
 from coordinator.scenario.injections import Injection
 from coordinator.scenario.scenario import Scenario
 from coordinator.schema.schedule import AttackTable
@@ -53,7 +54,7 @@ def threat_of(scenario: Scenario, injection: Injection, origin: float) -> Threat
     entries = [graph.links[link][1] for link in injection.links] or injection.agents
     layers = [] if local or not entries else nx.bfs_layers(graph.digraph, entries)
     reached = sorted({agent for layer in layers for agent in layer} - set(injection.agents))
-    size = injection.specs[0][1]["size"] if injection.specs else len(loop.K)
+    size = next((s.signal.size for _, s in injection.specs if isinstance(s, Attack)), len(loop.K))
     exact = attack.period is None and attack.signal.kind != "noise"
     generator = modes.generator_of(attack.signal, size, attack.start)
     imp = None if ":" in attack.signal.kind else False

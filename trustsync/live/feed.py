@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from agents.telemetry import Block, TelemetryLayout
 from coordinator.scenario.scenario import Scenario
-from coordinator.telemetry.block import Block
 from detection.arrays import Array
 
 _WINDOW = 30.0  # seconds of wall time that the plots show
@@ -32,11 +32,11 @@ class FeedUpdate:
 class Feed:
     """Keeps every `stride`th step of the last `window` seconds, and the last events."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, layout: TelemetryLayout) -> None:
         settings, graph = scenario.settings, scenario.graph
-        self._columns = scenario.population.columns
+        self._layout = layout
         self.window = min(_WINDOW * max(settings.runtime.speed or 1, 1), settings.duration)
-        width = len(graph.agents) * sum(self._columns.values()) + 4 * len(graph.links)
+        width = layout.values_per_step(len(graph.agents), len(graph.links))
         room = min(max(_MOST_VALUES // width, _FEWEST_SAMPLES), _MOST_SAMPLES)
         self.stride = max(math.ceil(self.window / settings.dt / room), 1)
         self._samples: deque[tuple[int, Array, Array]] = deque(maxlen=room + 1)
@@ -83,7 +83,7 @@ class Feed:
         block = None
         if fresh:
             agents, links = (np.stack([sample[k] for sample in fresh], axis=1) for k in (1, 2))
-            block = Block(fresh[0][0], self._columns, agents, links)
+            block = Block(fresh[0][0], self._layout, agents, links)
         return FeedUpdate([sample[0] for sample in fresh], block, unseen, latest, ended)
 
     def _latest(self) -> tuple[int, int]:

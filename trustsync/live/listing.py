@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from agents.config import NEVER
+from agents.schedule import NEVER
 from coordinator.scenario.amending import time_of
 from coordinator.scenario.scenario import Scenario
 from trustsync.report.events import describe_entry

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any, Self
 
-from coordinator.telemetry.block import Block
+from agents.telemetry import Block
 from coordinator.telemetry.journal import Journal
 from coordinator.telemetry.listener import Listener
 from trustsync.live.address import FILE, HOST, Address
@@ -47,7 +47,7 @@ class LiveServer(Listener):
             self._say(f"no live view or injection: cannot listen on {HOST}: {error.strerror}")
             return
         address = Address(listening.getsockname()[1], secrets.token_hex(16))
-        self._feed = Feed(journal.scenario) if self._watch else None
+        self._feed = Feed(journal.scenario, journal.deployment.layout) if self._watch else None
         served = ServedRun(journal, address, self._feed)
         self._closing.callback(_take_leave, served)
         accepting = threading.Thread(

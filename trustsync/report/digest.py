@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coordinator.telemetry.block import Block
+from agents.telemetry import Block
 from coordinator.telemetry.watch import OVERFLOW
 from detection.arrays import Array
 from trustsync.report.decimation import Extremes

@@ -5,6 +5,7 @@ from pathlib import Path
 from trustsync.report.digest import Digest
 from trustsync.report.drawing import time_figure
 from trustsync.report.graph_figure import graph_figure
+from trustsync.report.panels import ADDED
 from trustsync.report.style import paper_style, save
 from trustsync.run_folder import RunFolder
 
@@ -16,6 +17,7 @@ _SECTIONS = {
     "tracking_errors": "Errors",
     "divergences": "Divergences",
     "beliefs_and_trust": "Beliefs and trust",
+    "other_quantities": ADDED,
 }
 
 

@@ -7,8 +7,8 @@ import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from agents.telemetry import Block
 from coordinator.storage import jsonable
-from coordinator.telemetry.block import Block
 from coordinator.telemetry.watch import CUT_BELOW
 from detection.arrays import Array
 from trustsync.report.roles import Roles

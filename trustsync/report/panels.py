@@ -3,18 +3,21 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
+from agents.telemetry import Block
+from coordinator.scenario.quantities import from_manifest, is_added
 from coordinator.scenario.scenario import Scenario
-from coordinator.telemetry.block import Block
 from coordinator.telemetry.watch import OVERFLOW
 from detection.arrays import Array
 from trustsync.report.roles import Roles, Series, short
 
 Reader = Callable[[Block], Array]
 
+ADDED = "Other quantities"
 _DETECTORS = {
     "imp": ("Folded-Gaussian divergence (IMP attacks)", "Folded-Gaussian KL"),
     "non_imp": ("Gaussian divergence (other attacks)", "Gaussian KL"),
@@ -71,7 +74,7 @@ def panels_of(
     """All plots of a run, with at most so many components of the state and of the output."""
     noise = float(np.sqrt(scenario.population.link_covariance.diagonal().max()))
     found = [
-        *_components(scenario, roles, components),
+        *_components(scenario, manifest["columns"], roles, components),
         Panel(
             "Errors",
             "Distance from the mean of the intact agents",
@@ -105,6 +108,7 @@ def panels_of(
             roles.links,
             "unit",
         ),
+        *_added(manifest, roles, components),
     ]
     return [panel for panel in found if panel.series]
 
@@ -128,9 +132,11 @@ def _component(name: str, index: int) -> Reader:
     return lambda block: block.agent(name)[:, :, index]
 
 
-def _components(scenario: Scenario, roles: Roles, most: int) -> Iterator[Panel]:
+def _components(
+    scenario: Scenario, columns: dict[str, int], roles: Roles, most: int
+) -> Iterator[Panel]:
     """Of a formation's outputs, only those that differ from the state."""
-    columns, offsets = scenario.population.columns, scenario.population.offsets.values()
+    offsets = scenario.population.offsets.values()
     output = "Output y" if scenario.population.regulators else "State less its offset, y"
     for name, section, title in (("output", "Outputs", output), ("x", "States", "State x")):
         width = columns.get(name, 0)
@@ -151,6 +157,19 @@ def _divergences(manifest: dict[str, Any], roles: Roles) -> Iterator[Panel]:
         floor = min((level for level, _ in levels), default=1.0) / 100
         read = _component("divergence", k)
         yield Panel("Divergences", title, axis, read, roles.agents, "log", floor, levels)
+
+
+def _added(manifest: dict[str, Any], roles: Roles, most: int) -> Iterator[Panel]:
+    """The quantities that a defence logs besides the standard ones."""
+    for quantity in filter(is_added, from_manifest(manifest).quantities):
+        name, title = quantity.name, short(quantity.title or quantity.name, 80)
+        for k in range(min(quantity.width or 1, most)):
+            of = "" if quantity.width is None else f", component {k + 1}"
+            axis = (short(title) + of).replace("$", r"\$")
+            if quantity.per_link:
+                yield Panel(ADDED, title, axis, partial(Block.link, name=name), roles.links)
+            else:
+                yield Panel(ADDED, title + of, axis, _component(name, k), roles.agents)
 
 
 def _thresholds(levels: list[float | None], shown: list[Series]) -> list[tuple[float, str]]:

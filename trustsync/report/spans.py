@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from agents.config import NEVER
+from agents.schedule import NEVER
 from coordinator.scenario.scenario import Scenario
 from coordinator.schema.schedule import TimedTable
 

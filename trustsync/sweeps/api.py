@@ -38,6 +38,7 @@ class Sweep(SweepFolder):
         if code := next(self.path.glob("points/*/files/*.py"), None):
             permit(Scenario.read(code.parent.parent / "scenario.toml"), allow_code)
         with Progress(bars=progress) as display:
+            display.load_kernels()  # once, and not in each worker
             display.notice(f"if interrupted, resume with: trustsync sweep {self.path}")
             with local_pool(jobs or cores()) if scheduler is None else dask_pool(scheduler) as pool:
                 Driver(self.path, pool, allow_code, display).run()

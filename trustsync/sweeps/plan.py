@@ -9,9 +9,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from agents.defences import monitor_class
 from coordinator import limits
 from coordinator.errors import ScenarioError
-from coordinator.measures.seeds import takes_batches
 from coordinator.scenario.code import permit
 from coordinator.scenario.overrides import plain
 from coordinator.scenario.saving import resolved_files
@@ -184,5 +184,6 @@ def _resolve(
         return {}, share, str(error)
     allowed = permit(scenario, allow_code)
     size = (len(scenario.agents) + len(scenario.graph.links)) * len(scenario.loop.A)
-    most = min(_BATCH_VALUES // size, _MOST_SEEDS) if takes_batches(scenario, allowed) else 2
+    batched = monitor_class(scenario.defence, allowed).batched
+    most = min(_BATCH_VALUES // size, _MOST_SEEDS) if batched else 2
     return resolved_files(scenario), max(1, min(most, share)), None

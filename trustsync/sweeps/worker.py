@@ -10,9 +10,9 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from agents.process import describe
+from agents.plugins import describe
 from coordinator.errors import RunError, ScenarioError
-from coordinator.measures.seeds import measure, takes_batches
+from coordinator.measures.seeds import measure
 from coordinator.scenario.code import permit
 from coordinator.scenario.scenario import Scenario
 from coordinator.storage import jsonable
@@ -38,7 +38,7 @@ def perform(task: Task) -> Result:
         try:
             scenario = Scenario.read(Path(folder, "scenario.toml"))
             allowed = permit(scenario, task["allow_code"])
-            _ = scenario.configs
+            scenario.deploy(allowed)
         except ScenarioError as error:
             return failure(seeds, str(error).replace(folder + os.sep, ""))
 
@@ -56,7 +56,7 @@ def perform(task: Task) -> Result:
                 row["status"] = "diverged" if row.pop("diverged") else "finished"
             return jsonable({"rows": rows, "trace": metrics.trace})  # type: ignore[no-any-return]
 
-        if len(seeds) > 1 and takes_batches(scenario, allowed):
+        if len(seeds) > 1:
             together = attempt(seeds, task["trace"])
             if len(together["rows"]) == len(seeds):
                 return together

@@ -1,0 +1,1 @@
+"""Attacks. They act on the arrows between the parts, and no part is told of them."""

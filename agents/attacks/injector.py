@@ -1,0 +1,79 @@
+"""What an attack does to the values that pass it: it adds a signal to them, or replays them."""
+
+from enum import StrEnum
+
+from agents.schedule import Scheduled
+from agents.signals import SignalContext, SignalSpec
+from agents.specs import AgentId, Spec
+from detection.arrays import Integers, Matrix
+
+
+class Replay(Spec):
+    """Records for so many `steps` before the start, and then plays that in a loop."""
+
+    size: int
+    steps: int
+
+
+class Attack(Scheduled):
+    """With `lie`, the messages are forged so that they fit the model and show no doubt."""
+
+    signal: SignalSpec | Replay
+    lie: bool
+
+
+class AttackPoint(StrEnum):
+    """The arrows within an agent. The local ones are those of a heterogeneous agent's own plant."""
+
+    SENSOR = "sensor"
+    ACTUATOR = "actuator"
+    LOCAL_SENSOR = "local sensor"
+    LOCAL_ACTUATOR = "local actuator"
+
+
+class AgentAttack(Attack):
+    """The paper's (5) at an actuator, and its (6) at a sensor."""
+
+    point: AttackPoint
+
+
+class LinkAttack(Attack):
+    """Adds its signal to the states from some `senders`, on their way in to the agent.
+
+    A `broadcast` is the sender's own lie to this receiver: the state of a phantom that really had
+    the signal as an extra input.
+    """
+
+    senders: list[AgentId]
+    broadcast: bool
+
+
+class Injector:
+    """One attack at some `rows` of a group."""
+
+    def __init__(self, attack: Attack, rows: Integers, context: SignalContext) -> None:
+        self.timing, self.lie, self.rows = attack.timing, attack.lie, rows
+        self._tape: list[Matrix] = []
+        if isinstance(attack.signal, Replay):
+            self.source, self._length = None, attack.signal.steps
+        else:
+            self.source = attack.signal.source(context)
+
+    def apply(self, step: int, values: Matrix, states: Matrix) -> Matrix:
+        """The values of all rows as they leave the attacker: the same array if untouched."""
+        if self.source is None:
+            return self._replay(step, values)
+        if not self.timing.active(step):
+            return values
+        rows, changed = self.rows, values.copy()
+        changed[rows] = values.take(rows, 0) + self.source(step, states.take(rows, 0))
+        return changed
+
+    def _replay(self, step: int, values: Matrix) -> Matrix:
+        since = step - self.timing.start
+        if -self._length <= since < 0:
+            self._tape.append(values[self.rows])
+        elif self._tape and self.timing.active(step):
+            values = values.copy()
+            values[self.rows] = self._tape[since % len(self._tape)]
+        return values

@@ -1,0 +1,139 @@
+"""Settings of `guarded`, from the model, the noise and the stated false-alarm probability.
+
+That probability is for a whole run and a whole network. It is split evenly among three kinds of
+test (gate, window and vote), and within each by the union bound over streams and steps.
+"""
+
+import math
+import secrets
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from agents.defences.guarded.notices import TOKEN_BYTES, chain
+from agents.defences.guarded.settings import (
+    CommonSettings,
+    DecayBound,
+    GuardedOptions,
+    GuardedSettings,
+    LocalPlantSettings,
+    NoticeSettings,
+    VoteSettings,
+)
+from agents.design import Design, DesignBasis
+from agents.messages import HISTORY
+from detection.arrays import Matrix
+from detection.innovation import InnovationLimits, effective_samples
+from detection.kalman import KalmanDesign
+
+_EXACT = 1e-6  # the least noise that the model checks assume, as a share of the state's scale
+_RESOLUTION = 1e-3  # likewise, the least disagreement that counts
+_MARGIN = 1.3  # for the response's sampling error, and for the graph changing as links are cut
+_SLOWER = 1.3  # how much longer than the model says disagreement may take to die out
+_AGREEMENT = 4.0  # deviations of nominal disagreement within which two states agree
+
+
+def design_guarded(basis: DesignBasis, options: GuardedOptions) -> Design:
+    """Each agent's settings."""
+    common, pull_limits = _common(basis, options)
+    needed, notices = basis.needed_links(), _notices(basis)
+    local_plants = [
+        LocalPlantSettings(A, B, _limits(basis, options, len(A))) for A, B in basis.local_plants
+    ]
+    heard, settings, first = [set(senders) for senders in basis.senders], [], 0
+    for agent, senders in enumerate(basis.senders):
+        links, first = slice(first, first + len(senders)), first + len(senders)
+        exempt = needed[links] | np.array([j in basis.leaders for j in senders], dtype=bool)
+        own = GuardedSettings(
+            common,
+            needed=needed[links],
+            independent=np.array([agent not in heard[j] for j in senders], dtype=bool),
+            pull_limit=np.where(exempt[:, None] | (not options.vote), np.inf, pull_limits[links]),
+            notices=notices[agent in basis.leaders] if notices else None,
+            local_plant=local_plants[agent] if local_plants else None,
+        )
+        settings.append(own)
+    return Design(settings, thresholds=np.full((len(settings), 2), common.limits.threshold))
+
+
+def _common(basis: DesignBasis, options: GuardedOptions) -> tuple[CommonSettings, Matrix]:
+    """What all agents share, and the largest pull (E, m) that noise explains on each link."""
+    model, response, size = basis.model, basis.response, len(basis.model.A)
+    kalman, tolerant = _kalman(basis, options), options.model_tolerance > 0
+    pulls = max(response.pull_variance.size, len(model.gain)) * basis.steps
+    reach = _MARGIN * _deviations(options.false_alarm / 6 / pulls)
+    unsure = np.einsum("ij,jk,ik->i", response.directions, kalman.errors[-1], response.directions)
+    pull_limits = reach * np.sqrt(response.pull_variance + unsure) + _RESOLUTION * basis.scale
+    wander = response.distance_variance.max(initial=0.0) + np.trace(kalman.errors[-1])
+    drift_steps, drift = kalman.drift(model.process_covariance, basis.steps)
+    noise, fade = math.sqrt(np.trace(model.link_covariance)), kalman.error_fade(basis.window)
+    decay = DecayBound(
+        steps=np.ceil(_SLOWER * response.steps).astype(int),
+        # No start within the stated spread, however aligned, exceeds this (Cauchy–Schwarz).
+        bounds=response.pull * math.sqrt(len(basis.senders) * size),
+        quiet=0.5 * float(pull_limits.min(initial=np.inf)),
+    )
+    vote = VoteSettings(
+        directions=np.ascontiguousarray(response.directions),
+        initial_spread=basis.initial_spread,
+        error_pull=2 * response.area(response.pull) if tolerant else 0.0,
+        estimate_pull=reach * np.sqrt(unsure),
+        memory=4 * basis.window,
+    )
+    common = CommonSettings(
+        limits=_limits(basis, options, size),
+        self_std=math.sqrt(model.process_covariance.max() + (_EXACT * basis.scale) ** 2),
+        kalman=kalman.gains(HISTORY, fade),
+        relative_errors=kalman.relative_errors(),
+        # e^{A dt} is not linear in A's entries: the margin covers the higher terms.
+        model_tolerance=1.25 * options.model_tolerance,
+        error_fade=fade,
+        error_distance=2 * response.area(response.distance) if tolerant else 1.0,
+        agreement=_AGREEMENT * math.sqrt(wander) + _RESOLUTION * basis.scale,
+        drift_steps=drift_steps,
+        drift=_AGREEMENT * drift,
+        first_limit=10 * (2 * basis.initial_spread * size**0.5 + noise + basis.scale),
+        hold=2 * basis.window,
+        recovery_gain=basis.tracking_gain(),
+        decay=decay,
+        vote=vote,
+    )
+    return common, pull_limits
+
+
+def _kalman(basis: DesignBasis, options: GuardedOptions) -> KalmanDesign:
+    """Designed for a little more process noise than there is, so that it keeps correcting."""
+    model, identity = basis.model, np.eye(len(basis.model.A))
+    memory, link = min(2 * basis.window, 200), model.link_covariance
+    noise = link + ((_EXACT * basis.scale) ** 2 + 1e-12 * np.trace(link)) * identity
+    off = options.model_tolerance * np.linalg.norm(model.A - identity, 2) * basis.scale
+    assumed = model.process_covariance + noise / memory**2 + off**2 * identity
+    return KalmanDesign(model.A, assumed, noise, 3 * memory)
+
+
+def _limits(basis: DesignBasis, options: GuardedOptions, size: int) -> InnovationLimits:
+    """Under nominal noise 2·N·D is below a χ² with n + 2 degrees, for a window of N samples."""
+    from scipy.special import chdtri  # here, so that no agent process loads it
+
+    stride = basis.window // 5
+    streams = 2 * len(basis.senders) + len(basis.response.distance_variance)
+    each = options.false_alarm / 3 / (streams * basis.steps)
+    quantile = float(chdtri(size + 2, each * stride))
+    threshold = 1.1 * quantile / (2 * effective_samples(basis.window, stride))
+    return InnovationLimits(basis.window, stride, _deviations(each / size / 2), threshold)
+
+
+def _deviations(probability: float) -> float:
+    """Those that a standard normal exceeds with this probability."""
+    return -NormalDist().inv_cdf(probability)
+
+
+def _notices(basis: DesignBasis) -> tuple[NoticeSettings, NoticeSettings] | None:
+    """What a follower and what a leader is given. The secret has no effect on any result."""
+    if not basis.leaders:
+        return None
+    epoch_steps = max(basis.window, 4 * basis.hops_from_leaders(), math.ceil(basis.steps / 2048))
+    epochs, secret = basis.steps // epoch_steps + 1, secrets.token_bytes(TOKEN_BYTES)
+    public = NoticeSettings(epoch_steps, epochs, anchor=chain(secret, epochs)[0])
+    return public, replace(public, secret=secret)

@@ -1,0 +1,117 @@
+"""The options of `guarded`, and what its design tells each agent."""
+
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge, Lt
+
+from agents.design import Share
+from agents.specs import Spec, register
+from detection.arrays import Array, Integers, Mask, Matrix, Vector
+from detection.innovation import InnovationLimits
+from detection.kalman import KalmanGains
+
+register(InnovationLimits)
+register(KalmanGains)
+
+
+class GuardedOptions(Spec):
+    """The chance of a false alarm in a run, the share of error in A and B, and whether to vote."""
+
+    false_alarm: Annotated[float, Ge(1e-12), Lt(1)] = 1e-3
+    model_tolerance: Share = 0.0
+    vote: bool = True
+
+
+class DecayBound(Spec):
+    """How fast disagreement dies out in the healthy network.
+
+    From `steps[k]` after a disagreement of size 1, no link pulls by more than `bounds[k]`. A pull
+    below `quiet` has sunk into the noise.
+    """
+
+    steps: Integers
+    bounds: Vector
+    quiet: float
+
+    def at(self, step: int) -> float:
+        """The bound after so many steps."""
+        return float(self.bounds[self.steps.searchsorted(step, "right") - 1])
+
+    def settling(self, size: Array) -> Array:
+        """The steps after which a disagreement of each size has sunk into the noise."""
+        reached = np.searchsorted(-self.bounds, -self.quiet / np.fmax(size, 1e-300))
+        return np.asarray(self.steps[np.minimum(reached, len(self.steps) - 1)])
+
+
+class NoticeSettings(Spec):
+    """Everyone holds the `anchor` of a hash chain over the `epochs`, and leaders its `secret`."""
+
+    epoch_steps: int
+    epochs: int
+    anchor: bytes
+    secret: bytes | None = None
+
+    def epoch(self, step: int) -> int:
+        """The epoch of a step, from 1."""
+        return step // self.epoch_steps + 1
+
+
+class VoteSettings(Spec):
+    """A pull is a component of `directions`·d. A healthy one is explained by:
+
+    a start within `initial_spread`; `error_pull` for each unit of model error; and `estimate_pull`
+    (m) for each steady deviation by which an observer's error is still larger.
+    """
+
+    directions: Matrix
+    initial_spread: float
+    error_pull: float
+    estimate_pull: Vector
+    memory: int  # the steps by which the agent's copy of its own trajectory lags
+
+
+class CommonSettings(Spec):
+    """What all agents share.
+
+    Two states agree within `agreement`, plus `error_distance` for each unit of model error. An
+    open-loop prediction may stray by `drift` after `drift_steps`. A first message must be within
+    `first_limit`. Whoever is barred must behave for `hold` steps.
+    """
+
+    limits: InnovationLimits
+    self_std: float
+    kalman: KalmanGains
+    relative_errors: Vector
+    model_tolerance: float
+    error_fade: float
+    error_distance: float
+    agreement: float
+    drift_steps: Vector
+    drift: Vector
+    first_limit: float
+    hold: int
+    recovery_gain: Matrix
+    decay: DecayBound
+    vote: VoteSettings
+
+
+class LocalPlantSettings(Spec):
+    """The nominal model of a heterogeneous agent's own plant, and the limits of its check."""
+
+    A: Matrix
+    B: Matrix
+    limits: InnovationLimits
+
+
+class GuardedSettings(Spec):
+    """One agent's. For each in-link: whether it is `needed` to hear the network at all, whether
+    its sender is `independent` of this agent, and its `pull_limit` (d, m), infinite if exempt.
+    """
+
+    common: CommonSettings
+    needed: Mask
+    independent: Mask
+    pull_limit: Matrix
+    notices: NoticeSettings | None
+    local_plant: LocalPlantSettings | None

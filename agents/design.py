@@ -1,0 +1,99 @@
+"""The design of a defence before a run: what it may know, and what it gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge, Gt, Le, Lt
+
+from agents.specs import Spec
+from agents.view import Model
+from detection.arrays import Array, Integers, Mask, Matrix, Vector
+
+Positive = Annotated[float, Gt(0), Le(1e100)]
+NotNegative = Annotated[float, Ge(0), Le(1e100)]
+Share = Annotated[float, Ge(0), Lt(1)]
+
+
+class DesignError(ValueError):
+    """Options that cannot work here. The message names the key and the cause."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """Each agent's `settings`, and its alarm `thresholds` (N, detectors), which are 1 by default.
+
+    `warnings` say what is allowed but probably not meant.
+    """
+
+    settings: Sequence[Spec]
+    thresholds: Array | None = None
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class NetworkResponse:
+    """What the healthy network does with disagreement and noise.
+
+    A pull is a component of `directions`·(x_j − x_i), with K's rows scaled to length 1. `pull` and
+    `distance` bound any link's, from `steps` on, per unit of initial deviation. `pull_variance`
+    (E, m) and `distance_variance` (E) are what the noise keeps up on each link.
+    """
+
+    directions: Matrix
+    steps: Integers
+    pull: Vector
+    distance: Vector
+    pull_variance: Matrix
+    distance_variance: Vector
+
+    def area(self, bounds: Vector) -> float:
+        """The sum of `pull` or `distance` over all steps: the gain for a lasting disturbance."""
+        return float(np.diff(self.steps) @ bounds[:-1])
+
+
+@dataclass(frozen=True)
+class DesignBasis(ABC):
+    """The model, the graph and the noise of a run of so many `steps`, but no seed or attack.
+
+    Agents go by their index: each has its `senders`, with their `weights`. `window` is the
+    detectors', in steps. `initial_spread` bounds each component of the initial states about their
+    centre. `local_plants` has each heterogeneous agent's nominal A and B, and is otherwise empty.
+    """
+
+    model: Model
+    senders: list[list[int]]
+    weights: list[Vector]
+    leaders: frozenset[int]
+    steps: int
+    window: int
+    initial_spread: float
+    local_plants: list[tuple[Matrix, Matrix]]
+
+    @property
+    def scale(self) -> float:
+        """What the floors that stand in for zero noise are shares of."""
+        return min(self.initial_spread, 1.0) or 1.0
+
+    @cached_property
+    def response(self) -> NetworkResponse:
+        """The healthy network's."""
+        return self._respond()
+
+    @abstractmethod
+    def _respond(self) -> NetworkResponse: ...
+
+    @abstractmethod
+    def needed_links(self) -> Mask:
+        """Marks (E) links whose sender hears nobody, or is the receiver's only way to the roots."""
+
+    @abstractmethod
+    def hops_from_leaders(self) -> int:
+        """The most links that lie between the leaders and an agent that they reach."""
+
+    @abstractmethod
+    def tracking_gain(self) -> Matrix:
+        """An LQR gain (m, n) by which one agent alone can follow a trajectory of the model."""

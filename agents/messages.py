@@ -1,0 +1,108 @@
+"""What agents announce at each step: the layout of a message, and a group's outbox."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.declarations import MessageField, Part, Quantity
+from agents.view import GroupView
+from detection.arrays import Array, Columns, Integers, Mask, Matrix
+from detection.compiling import kernel
+
+HISTORY = 8
+"""How many past inputs a message repeats, so that an observer can bridge lost messages."""
+
+NOTHING = -1
+"""The stamp of a link on which nothing came in."""
+
+
+class MessageLayout:
+    """A message is `fixed` numbers, and then `link_width` for each in-link of its sender.
+
+    The state and the inputs, newest first, lead. The parts' fields follow as they are declared.
+    """
+
+    def __init__(self, states: int, inputs: int, declared: Sequence[MessageField]) -> None:
+        own = MessageField("state", states), MessageField("inputs", HISTORY * inputs)
+        self.fields: dict[str, MessageField] = {}
+        self._columns: dict[str, int | slice] = {}
+        used = {False: 0, True: 0}
+        for field in (*own, *declared):
+            if field.name in self.fields:
+                raise ValueError(f"messages already have a field {field.name!r}")
+            first, self.fields[field.name] = used[field.per_link], field
+            used[field.per_link] += field.width or 1
+            self._columns[field.name] = slice(first, first + field.width) if field.width else first
+        self.fixed, self.link_width = used[False], used[True]
+        self.state, self.inputs, self.belief = (
+            self._columns[k] for k in ("state", "inputs", "belief")
+        )
+        self.last_input = slice(states, states + inputs)
+        self.trust = slice(self.fixed, None, self.link_width)
+
+    def length(self, degree: int) -> int:
+        """The numbers in a message whose sender has so many in-links."""
+        return self.fixed + self.link_width * degree
+
+    def pick(self, name: str, agents: Array, links: Array) -> Array:
+        """A field, as a view into the fixed part (..., fixed) or the links' (..., link_width)."""
+        return (links if self.fields[name].per_link else agents)[..., self._columns[name]]
+
+    def field(self, name: str, rows: Array) -> Array:
+        """A field of whole messages (..., width), as a view. One per link gets an axis for that."""
+        slots = (rows.shape[-1] - self.fixed) // self.link_width
+        links = rows[..., self.fixed :].reshape(*rows.shape[:-1], slots, self.link_width)
+        return self.pick(name, rows, links)
+
+
+class Outbox(Part):
+    """The messages of a group: their fixed parts `agents` (N, fixed), and `links` (E, link_width).
+
+    `sent` marks (N) those that go out; None means all.
+    """
+
+    logged_quantities = (Quantity("belief"),)  # as announced
+
+    def __init__(self, view: GroupView, parts: Sequence[Part]) -> None:
+        declared = [(part, field) for part in parts for field in part.declared_fields()]
+        states, inputs = view.model.B.shape
+        self.layout = layout = MessageLayout(states, inputs, [field for _, field in declared])
+        self.agents = np.zeros((len(view.agents), layout.fixed))
+        self.links = np.zeros((len(view.links), layout.link_width))
+        self.sent: Mask | None = None
+        self.state, self.inputs, self.belief = map(self.field, ("state", "inputs", "belief"))
+        self._sources = [(self.field(f.name), part, f.attribute or f.name) for part, f in declared]
+
+    def field(self, name: str) -> Array:
+        """One field of all messages, as a view."""
+        return self.layout.pick(name, self.agents, self.links)
+
+    def compose(self, state: Matrix, last_input: Matrix) -> None:
+        """Writes the messages of a step."""
+        self.state[...] = state
+        shift_in(self.inputs, last_input)
+        for target, part, attribute in self._sources:
+            target[...] = getattr(part, attribute)
+
+
+class Arrivals(NamedTuple):
+    """What came in on each link: a message in `rows` (E, width), padded with 0, and its step.
+
+    A stamp is NOTHING where none came, and `stamps` is None if all are of this step. The rows
+    become the receiver's to change and to keep.
+    """
+
+    rows: Matrix
+    stamps: Integers | None = None
+
+
+@kernel
+def shift_in(history: Columns, newest: Matrix) -> None:
+    """Makes each row's history of inputs, newest first, one step later."""
+    inputs = newest.shape[1]
+    for i in range(len(history)):
+        for k in range(history.shape[1] - 1, inputs - 1, -1):
+            history[i, k] = history[i, k - inputs]
+        for k in range(inputs):
+            history[i, k] = newest[i, k]

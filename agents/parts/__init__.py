@@ -1,0 +1,1 @@
+"""The parts of an agent, each with one job in `Group.step`."""

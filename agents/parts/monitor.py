@@ -1,0 +1,103 @@
+"""Monitors: from evidence to alarms, self-belief and trust."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from agents.declarations import MessageField, Part, Quantity
+from agents.design import Design, DesignBasis
+from agents.inbox import GroupInbox
+from agents.parts.control import ControlLaw
+from agents.parts.sending import AlwaysSend, SendRule
+from agents.specs import Spec
+from agents.view import GroupView
+from detection.arrays import Mask, Matrix, Vector
+
+
+class CommandInput(NamedTuple):
+    """What commands added to the `input` (N, m), and a mask (N) of the agents `commanded`."""
+
+    input: Matrix
+    commanded: Mask
+
+
+class NoOptions(Spec):
+    """The options of a defence that has none."""
+
+
+class Monitor(Part):
+    """A defence: a monitor, which also names its control law and its send rule.
+
+    Its checks set any of these, which are also what gets logged:
+
+    - its own `belief` (N), and `trust` (E) in each in-neighbour, all within [0, 1] and announced;
+    - `alarm` and `divergence` (N, k), with a column for each of its `detectors`;
+    - `link_divergence` (E).
+
+    `Options` are the keys that a scenario gives it. From those, `design` works out each agent's
+    `settings`, of which the monitor gets one for each row. By default they are the options.
+    """
+
+    Options: ClassVar[type[Spec]] = NoOptions
+    detectors: ClassVar[Sequence[str]] = ("first", "second")
+    screened: ClassVar[bool] = True  # whether impossible messages are taken out beforehand
+    batched: ClassVar[bool] = True  # whether many seeds cost little more than one
+
+    def __init__(self, view: GroupView, settings: Sequence[Any]) -> None:
+        self.view, self.settings = view, settings
+        agents, links = len(view.agents), len(view.links)
+        self.belief: Vector = np.ones(agents)
+        self.trust: Vector = np.ones(links)
+        self.share: Vector = np.ones(links)
+        self.link_divergence: Vector = np.zeros(links)
+        self.divergence: Matrix = np.zeros((agents, len(self.detectors)))
+        self.alarm: Matrix = np.zeros((agents, len(self.detectors)))
+
+    @classmethod
+    def design(cls, basis: DesignBasis, options: Any) -> Design:
+        """Runs once, in the coordinator, and sees neither the seed nor any attack."""
+        return Design([options] * len(basis.senders))
+
+    def control_law(self) -> ControlLaw:
+        """The law that goes with it."""
+        return ControlLaw(self.view)
+
+    def send_rule(self) -> SendRule:
+        """The send rule that goes with it."""
+        return AlwaysSend()
+
+    def check_self(
+        self, step: int, own: Matrix, last_input: Matrix, last_command: CommandInput | None
+    ) -> None:
+        """Sees the agents' states (N, n) before they are announced, and what led to them."""
+
+    def check_links(self, inbox: GroupInbox) -> None:
+        """Weighs the evidence that the links have delivered."""
+
+    def check_local_plant(self, step: int, measured: Matrix, commanded: Matrix) -> None:
+        """Sees heterogeneous agents' own plants: their measured states and their next inputs."""
+
+    def weigh(self, inbox: GroupInbox) -> Vector:
+        """The `share` (E) of each link's weight to use: the paper's Ω_ij ξ_j, on live links."""
+        self.share = self.trust * inbox.beliefs
+        if not inbox.ideal:
+            self.share *= inbox.live
+        return self.share
+
+    def declared_fields(self) -> list[MessageField]:
+        return [
+            MessageField("belief", low=0.0, high=1.0, default=1.0),
+            MessageField("trust", per_link=True, low=0.0, high=1.0),
+            *self.message_fields,
+        ]
+
+    def declared_quantities(self) -> list[Quantity]:
+        return [
+            Quantity("divergence", len(self.detectors)),
+            Quantity("alarm", len(self.detectors)),
+            Quantity("trust", per_link=True),
+            Quantity("share", per_link=True),
+            Quantity("divergence", per_link=True, attribute="link_divergence"),
+            *self.logged_quantities,
+        ]

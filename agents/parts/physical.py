@@ -1,0 +1,107 @@
+"""The physical agent behind the state that synchronises, and the signals of it that are logged."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from agents.declarations import Part, Quantity
+from agents.parts.monitor import Monitor
+from agents.parts.plant import LinearPlant, LinearPlantSettings
+from agents.specs import Spec
+from detection.algebra import times
+from detection.arrays import Matrix, Vector
+
+Arrow = Callable[[int, Matrix, Matrix], Matrix]
+"""Takes a step, the values on their way and the true state, and gives the values that arrive."""
+
+
+class PhysicalAgent(Part):
+    """The state that synchronises is the agent's own. `local_plant` is any plant besides."""
+
+    local_plant: LinearPlant | None = None
+
+    def __init__(self, states: int, inputs: int) -> None:
+        widths = {"x": states, "injected": inputs, "measured": states, "u": inputs}
+        self.logged_quantities = [Quantity(*each) for each in widths.items()]
+
+    def follow(self, step: int, state: Matrix, own: Matrix, u: Matrix, applied: Matrix) -> None:
+        """Takes the loop's true and known state, and its commanded and applied input."""
+        self.x, self.measured, self.u, self.injected = state, own, u, applied - u
+
+    def coast(self, step: int) -> None:
+        """Takes a step in which the agents are down."""
+
+
+class FormationSettings(Spec):
+    """The agent's `offset` h, and the constant input `feedforward` that holds it."""
+
+    offset: Vector
+    feedforward: Vector
+
+
+class Formation(PhysicalAgent):
+    """What synchronises is the `output` x − h."""
+
+    def __init__(self, settings: Sequence[FormationSettings]) -> None:
+        self._offset = np.array([row.offset for row in settings])
+        self._feedforward = np.array([row.feedforward for row in settings])
+        states, inputs = self._offset.shape[1], self._feedforward.shape[1]
+        super().__init__(states, inputs)
+        self.logged_quantities = [*self.logged_quantities, Quantity("output", states)]
+
+    def follow(self, step: int, state: Matrix, own: Matrix, u: Matrix, applied: Matrix) -> None:
+        self.x, self.measured, self.output = state + self._offset, own + self._offset, state
+        self.u, self.injected = u + self._feedforward, applied - u
+
+
+class RegulatorSettings(Spec):
+    """A heterogeneous agent's own plant, y = Cx, under u = Γζ + gain·(Πζ − x)."""
+
+    plant: LinearPlantSettings
+    C: Matrix
+    Pi: Matrix
+    Gamma: Matrix
+    gain: Matrix
+    on_manifold: bool  # whether the start is Πζ(0) plus the draw, not the draw alone
+
+
+class OutputRegulator(PhysicalAgent):
+    """What synchronises is a copy ζ of the exosystem, which the output of a local plant follows.
+
+    All rows have the same nominal plant. Its `sensor` and `actuator` are where attacks act.
+    """
+
+    local_plant: LinearPlant
+
+    def __init__(
+        self,
+        settings: Sequence[RegulatorSettings],
+        plant: LinearPlant,
+        copies: Matrix,
+        monitor: Monitor,
+        sensor: Arrow,
+        actuator: Arrow,
+    ) -> None:
+        first = settings[0]
+        super().__init__(*first.plant.B.shape)
+        added = Quantity("output", len(first.C)), Quantity("exosystem", copies.shape[1])
+        self.logged_quantities = [*self.logged_quantities, *added]
+        self._C, self._gain = first.C, first.gain
+        self._feedforward = first.Gamma + first.gain @ first.Pi
+        self._monitor, self._sensor, self._actuator = monitor, sensor, actuator
+        on_manifold = np.array([[row.on_manifold] for row in settings])
+        plant.state = np.where(on_manifold, plant.state + times(first.Pi, copies), plant.state)
+        self.local_plant = plant
+
+    def follow(self, step: int, state: Matrix, own: Matrix, u: Matrix, applied: Matrix) -> None:
+        self.x, self.exosystem = self.local_plant.state, own
+        self.output = times(self._C, self.x)
+        self.measured = self._sensor(step, self.x, self.x)
+        self.u = times(self._feedforward, own) - times(self._gain, self.measured)
+        self._monitor.check_local_plant(step, self.measured, self.u)
+        applied = self._actuator(step, self.u, self.x)
+        self.injected = applied - self.u
+        self.local_plant.advance(step, applied)
+
+    def coast(self, step: int) -> None:
+        self.local_plant.advance(step, np.zeros((len(self.local_plant.state), len(self._gain))))

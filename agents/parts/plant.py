@@ -1,0 +1,65 @@
+"""Plants: the agents' true states, and what advances them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents.declarations import Part
+from agents.randomness import Draws, streams
+from agents.specs import AgentId, Spec
+from detection.arrays import Matrix, Vector
+from detection.dynamics import linear_step
+
+
+class Plant(Part):
+    """`state` (N, n) is the truth. It is replaced at each step, and never changed in place."""
+
+    state: Matrix
+
+    def advance(self, step: int, applied: Matrix) -> None:
+        """Moves from `step` to the next, with the input (N, m) held."""
+        raise NotImplementedError
+
+
+class LinearPlantSettings(Spec):
+    """x⁺ = Ax + Bu + noise·N(0, I), from a start that is uniform within `box` of `centre`."""
+
+    A: Matrix
+    B: Matrix
+    noise: float
+    centre: Vector
+    box: float
+
+
+class LinearPlant(Plant):
+    """The exact zero-order-hold step of each agent's own linear dynamics.
+
+    There are `settings` for each of the `agents`, and rows for each of them under each seed.
+    `prefix` tells the random streams of an agent's two plants apart.
+    """
+
+    def __init__(
+        self,
+        settings: Sequence[LinearPlantSettings],
+        agents: Sequence[AgentId],
+        seeds: Sequence[int],
+        prefix: str = "",
+    ) -> None:
+        rows, size = [*settings] * len(seeds), len(settings[0].A)
+        self._A, self._B = np.array([row.A for row in rows]), np.array([row.B for row in rows])
+        starts = streams(seeds, [(prefix + "initial", agent) for agent in agents])
+        self.state = np.array(
+            [
+                r.centre + r.box * rng.uniform(-1, 1, size)
+                for r, rng in zip(rows, starts, strict=True)
+            ]
+        )
+        self._noise = None
+        if settings[0].noise:
+            generators = streams(seeds, [(prefix + "process", agent) for agent in agents])
+            self._noise = Draws(generators, settings[0].noise * np.eye(size))
+
+    def advance(self, step: int, applied: Matrix) -> None:
+        self.state = linear_step(self._A, self._B, self.state, applied)
+        if self._noise:
+            self.state += self._noise.at(step)

@@ -1,0 +1,1 @@
+"""An agent as a process of its own: a group of one, with sockets and a clock."""

@@ -1,0 +1,186 @@
+"""An agent as a process: its line to the coordinator, and its duties between steps."""
+
+import os
+import time
+from typing import Any
+
+import zmq
+
+from agents.assembly import assemble
+from agents.config import AgentConfig
+from agents.defences import monitor_class
+from agents.process.clock import Punctuality, RunClock
+from agents.process.neighbours import Neighbours
+from agents.schedule import NEVER, Halt, Scheduled, Silence, Timing
+from agents.specs import from_wire
+from agents.telemetry import TelemetryLayout
+from transport.control import ControlClient
+from transport.keys import KeyPair
+from transport.links import SLICE
+from transport.session import Message
+from transport.sockets import SPARE_FILES, make_room
+
+_SERVICE_SECONDS = 0.3  # between duties while it steps
+_FLUSH_SECONDS = 0.5
+_COUNT_SECONDS = 2.0
+_COAST_STEPS = 1_000
+
+
+class Orphaned(Exception):
+    """The launcher is gone, and could not end this process itself."""
+
+
+class AgentProcess:
+    """Says hello, is set up, waits for its subscribers and the go, and then steps.
+
+    `horizon` is the first step that flow control does not yet allow, and `step` the next to take.
+    """
+
+    def __init__(self, boot: dict[str, Any]) -> None:
+        self._boot = boot
+        make_room(2 * SPARE_FILES + 4 * boot["degree"])
+        self._context = zmq.Context()
+        self._context.set(zmq.MAX_SOCKETS, 2 * boot["degree"] + 64)
+        keys = boot["keys"] and (KeyPair(*boot["keys"][:2]), boot["keys"][2])
+        self.control = ControlClient(self._context, boot["control"], boot["token"], keys)
+        self.clock, self.punctuality = RunClock(), Punctuality()
+        self.step = self.horizon = 0
+        self.next_halt = NEVER
+        self.next_service = self._flushed_at = self._counted_at = 0.0
+        self._halts: dict[str, Timing] = {}
+        self._setup: Message = {}
+        self._wake_at: int | None = None
+        self._going = False
+
+    def start(self) -> Message:
+        """Returns its setup, once it may take its first step."""
+        ports = self._boot["ports"] and range(*self._boot["ports"])
+        self.neighbours = Neighbours(
+            self._context, self._boot["address"], ports, secure=bool(self._boot["keys"])
+        )
+        publisher = self.neighbours.publisher
+        self.send("hello", endpoint=publisher.endpoint, key=publisher.key)
+        while not self._setup:
+            self.wait()
+        while not (self.neighbours.subscribed or self._setup["resume"]):
+            self.wait(subscriptions=True)
+        self.send("ready")
+        if self._setup["resume"]:
+            self._resume(self._setup["resume"]["stop"])
+        while not self._going:
+            self.wait(subscriptions=True)
+        return self._setup
+
+    def stepped(self) -> None:
+        """Notes that a step is done, and does the duties that are due."""
+        self.step += 1
+        if self.step % self._block == 0:
+            self.flush()
+        if time.monotonic() >= self.next_service:
+            self.serve()
+
+    def linger(self) -> None:
+        """Reports the end, and serves its neighbours until the launcher ends it."""
+        self.flush(counts=True)
+        self.send("done")
+        while True:
+            self.wait()
+
+    def send(self, kind: str, **fields: object) -> None:
+        """Sends the coordinator a message."""
+        self.control.session.send({"type": kind, **fields})
+
+    def wait(self, subscriptions: bool = False) -> None:
+        """Sleeps until the coordinator speaks, or for a slice, and then serves."""
+        sockets = [self.control.socket]
+        if subscriptions:
+            publisher = self.neighbours.publisher
+            sockets += [publisher.socket, *([publisher.gate.socket] if publisher.gate else [])]
+        zmq.zmq_poll([(socket, zmq.POLLIN) for socket in sockets], int(1000 * SLICE))
+        self.serve()
+
+    def serve(self) -> None:
+        """Obeys the coordinator, admits subscribers, and flushes telemetry that has waited."""
+        for message in self.control.receive():
+            self._obey(message)
+        now = time.monotonic()
+        self.next_service = now + _SERVICE_SECONDS
+        if os.name == "posix" and os.getppid() != self._boot["parent"]:
+            raise Orphaned
+        if self._setup:
+            self.neighbours.publisher.serve()
+            counts = self._going and now - self._counted_at > _COUNT_SECONDS
+            if counts or now - self._flushed_at > _FLUSH_SECONDS:
+                self.flush(counts)
+
+    def flush(self, counts: bool = False) -> None:
+        """Sends the recorded steps, which is also how the coordinator learns of progress."""
+        self._flushed_at = time.monotonic()
+        if self.group.recorder.count:
+            block = self.group.recorder.take().first_seed()
+            self.send("steps", start=block.start, agent=block.agents, links=block.links)
+            counts |= bool(self._setup["period"])  # in real time, loss is steps against counts
+        if counts:
+            self._counted_at = self._flushed_at
+            channel, timing = self.group.channel.counts(), vars(self.punctuality)
+            self.send("counts", channel=channel, timing=timing, **self.neighbours.counts())
+
+    def halt(self) -> None:
+        """Stands still for a planned crash or pause. The coordinator sends the real signal."""
+        name = min(self._halts, key=lambda name: self._halts[name].start)
+        self.flush(counts=True)
+        self.send("halted", name=name, step=self.step, state=self.group.checkpoint())
+        self._wake_at = None
+        while self._wake_at is None:
+            self.wait(subscriptions=True)
+        self._resume(self._wake_at)
+
+    def _resume(self, step: int) -> None:
+        """Lets the plant catch up with a step, without falling silent however long that takes."""
+        for start in range(self.step, step, _COAST_STEPS):
+            self.group.coast(start, min(start + _COAST_STEPS, step))
+            self.serve()
+        self.step = step
+        self._halts = {name: span for name, span in self._halts.items() if span.stop > step}
+        self.next_halt = min((span.start for span in self._halts.values()), default=NEVER)
+
+    def _obey(self, message: Message) -> None:
+        match message["type"]:
+            case "setup":
+                self._set_up(message)
+            case "go":
+                self._going, self.horizon = True, message["horizon"]
+                if message["clock"] is not None:
+                    self.clock.correct(message["clock"])
+            case "peer":
+                self.neighbours.meet(message)
+            case "inject":
+                self._inject(spec := from_wire(message["spec"]))
+                self.send("injected", name=spec.name, step=self.step)
+            case "wake":
+                self._wake_at = message["step"]
+
+    def _set_up(self, setup: Message) -> None:
+        allowed = self._boot["allowed"]
+        defence = monitor_class(from_wire(setup["defence"]), allowed)  # it may bring its own specs
+        config: AgentConfig = from_wire(setup["config"])
+        self._block: int = setup["block"]
+        self.group = assemble([config], defence, [setup["seed"]], allowed)
+        self.group.record(TelemetryLayout(from_wire(setup["quantities"])), self._block)
+        lengths = [self.group.outbox.layout.length(degree) for degree in config.neighbour_degrees]
+        self.neighbours.join(setup, lengths, width=self.group.inbox.rows.shape[1])
+        self._setup = setup
+        for spec in from_wire(setup["specs"]):
+            self._inject(spec)
+        if resume := setup["resume"]:
+            self.group.restore(resume["state"])
+            self.step = resume["start"]
+
+    def _inject(self, spec: Scheduled) -> None:
+        if isinstance(spec, Silence):
+            self.neighbours.silences[spec.name] = spec
+        elif isinstance(spec, Halt):
+            self._halts[spec.name] = spec.timing
+            self.next_halt = min(each.start for each in self._halts.values())
+        else:
+            self.group.inject([spec])

@@ -1,0 +1,102 @@
+"""The two ways an agent process takes its steps: in lockstep, and by the clock."""
+
+import os
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import zmq
+
+from agents.group import finish
+from agents.messages import NOTHING
+from agents.process.agent import AgentProcess
+from transport.links import SLICE
+
+_REDIAL_STEPS = 20
+
+
+def run_lockstep(process: AgentProcess, steps: int) -> None:
+    """Waits at each step for the in-neighbours alone, and now and then for flow control."""
+    _prefer_throughput()
+    group, neighbours = process.group, process.neighbours
+    while (step := process.step) < steps:
+        if step >= process.next_halt:
+            process.halt()
+        elif step >= process.horizon:
+            process.flush()
+            process.wait()
+        else:
+            turn = group.step(step)
+            neighbours.publish(step, 0.0, next(turn))
+            heard = [_await(process, link, step) for link in range(len(neighbours.links))]
+            stamps = None if all(heard) else np.array([step if m else NOTHING for m in heard])
+            finish(turn, neighbours.arrivals(heard, stamps))
+            process.stepped()
+
+
+def _await(process: AgentProcess, link: int, step: int) -> bytes:
+    """A link's message for a step. It is empty if the sender is down, or has held it back."""
+    neighbours = process.neighbours
+    while not (neighbours.silences and neighbours.silent(link, step)):
+        if (message := neighbours.links[link].expect(step)) is not None:
+            return message
+        process.serve()
+    return b""
+
+
+def _prefer_throughput() -> None:
+    """Keeps libzmq's thread and this one from preempting each other at every message."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            for thread in Path("/proc/self/task").iterdir():
+                os.sched_setscheduler(int(thread.name), os.SCHED_BATCH, os.sched_param(0))
+
+
+def run_realtime(process: AgentProcess, steps: int, period: float) -> None:
+    """Takes step k at k·period on the run's clock, with whatever has arrived by then.
+
+    The plant is simulated, so the state for the next step is known as soon as this one is done.
+    It is published at once, and has a whole period to travel. A late agent takes its steps back
+    to back until it has caught up: none is skipped, and no lag builds up.
+    """
+    group, neighbours, clock = process.group, process.neighbours, process.clock
+    awake_since = clock.read()
+    quiet = max(1.0, _REDIAL_STEPS * period)
+    while (step := process.step) < steps:
+        if step >= process.next_halt:
+            process.halt()
+            awake_since = clock.read()
+            continue
+        outbox = next(turn := group.step(step))
+        neighbours.publish(step, clock.read(), outbox)
+        due = step * period
+        _listen_until(process, due, awake_since)
+        late = clock.read() - due
+        newest = [link.newest(step) or (NOTHING, b"") for link in neighbours.links]
+        for index, (_, message) in enumerate(newest):
+            if not message and not neighbours.silent(index, step):
+                neighbours.links[index].redial_if_quiet(at_least=quiet)
+        stamps, heard = np.array([stamp for stamp, _ in newest], int), [m for _, m in newest]
+        finish(turn, neighbours.arrivals(heard, None if (stamps == step).all() else stamps))
+        process.punctuality.note(late, missed=clock.read() > due + period)
+        process.stepped()
+
+
+def _listen_until(process: AgentProcess, due: float, since: float) -> None:
+    """Takes in messages as they come, which is what measures their latency, until a time."""
+    links, clock = process.neighbours.links, process.clock
+    while (left := due - clock.read()) > 0.0015:  # a poll counts whole milliseconds
+        sockets = {link.socket: link for link in links}
+        items = [(socket, zmq.POLLIN) for socket in (*sockets, process.control.socket)]
+        for socket, _ in zmq.zmq_poll(items, int(1000 * min(left - 0.0005, SLICE))):
+            if socket in sockets:
+                sockets[socket].collect(clock.read(), since)
+            else:
+                process.next_service = 0.0
+        if time.monotonic() >= process.next_service:
+            process.serve()
+    time.sleep(max(left, 0.0))
+    for link in links:
+        link.collect(clock.read(), since)

@@ -1,0 +1,32 @@
+"""The whole life of an agent process."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from agents.plugins import describe
+from agents.process.agent import AgentProcess, Orphaned
+from agents.process.loops import run_lockstep, run_realtime
+
+
+def main(boot: dict[str, Any]) -> int:
+    """Runs one agent and returns its exit status. An error is reported before it ends."""
+    process = AgentProcess(boot)
+    try:
+        with np.errstate(all="ignore"):
+            setup = process.start()
+            if setup["period"]:
+                run_realtime(process, setup["steps"], setup["period"])
+            else:
+                run_lockstep(process, setup["steps"])
+        process.linger()
+    except Orphaned:
+        pass
+    except (Exception, SystemExit) as error:
+        process.send("failed", error=describe(error)[:2_000].encode(errors="replace").decode())
+        deadline = time.monotonic() + 2.0
+        while not process.control.session.flushed and time.monotonic() < deadline:
+            process.control.socket.poll(50)
+            process.control.receive()
+    return 1

@@ -1,0 +1,63 @@
+"""The table `[defence]`, whose keys are those that the built-in defences declare."""
+
+import re
+from dataclasses import MISSING, fields
+from typing import Any, get_type_hints
+
+from pydantic import Field, create_model, field_validator
+
+from agents.defences import BUILT_IN
+from agents.defences.adaptor import DefenceAdaptor
+from agents.design import Positive
+from agents.parts.monitor import Monitor
+from agents.specs import Spec
+from coordinator.errors import suggestion
+from coordinator.schema.schedule import PLUGIN
+from coordinator.schema.values import Table, validate
+
+
+class DefenceKeys(Table):
+    """The keys that do not belong to one defence."""
+
+    kind: str = "guarded"
+    window: Positive | None = None
+    initial_spread: Positive | None = None
+    params: dict[str, Any] = {}
+
+    @field_validator("kind")
+    @classmethod
+    def _known(cls, kind: str) -> str:
+        if kind not in BUILT_IN and not re.match(PLUGIN, kind):
+            raise ValueError(
+                f'unknown defence {kind!r}; {suggestion(kind, BUILT_IN)} (or "file.py:Class")'
+            )
+        return kind
+
+
+def _keys(options: Any) -> dict[str, Any]:
+    """Each key's type and default."""
+    hints, keys = get_type_hints(options, include_extras=True), {}
+    for key in fields(options):
+        if key.default_factory is not MISSING:
+            keys[key.name] = hints[key.name], Field(default_factory=key.default_factory)
+        else:
+            keys[key.name] = hints[key.name], Field() if key.default is MISSING else key.default
+    return keys
+
+
+DefenceTable: Any = create_model(
+    "DefenceTable",
+    __doc__="The defence. Every kind accepts every key, and reads its own.",
+    __base__=DefenceKeys,
+    **{name: key for kind in BUILT_IN.values() for name, key in _keys(kind.Options).items()},
+)
+
+
+def options_for(monitor: type[Monitor], table: DefenceKeys) -> Spec:
+    """A defence's options: from the table itself or, for a plug-in `Monitor`, from its `params`."""
+    keys = _keys(monitor.Options)
+    given: Table = table
+    if table.kind not in BUILT_IN and not issubclass(monitor, DefenceAdaptor):
+        params = create_model("params", __base__=Table, **keys)
+        given = validate(params, table.params, within=("defence", "params"))
+    return monitor.Options(**{name: getattr(given, name) for name in keys})

@@ -1,0 +1,91 @@
+"""Products, norms and medians, with sums in a fixed order."""
+
+import math
+
+import numpy as np
+
+from detection.arrays import Array, Columns, Matrix, Vector
+from detection.compiling import kernel, subroutine
+
+
+@subroutine
+def dot(a: Array, b: Array) -> float:
+    """aᵀb."""
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
+
+
+@subroutine
+def distance(a: Array, b: Array) -> float:
+    """‖a − b‖."""
+    total = 0.0
+    for k in range(len(a)):
+        total += (a[k] - b[k]) ** 2
+    return math.sqrt(total)
+
+
+@subroutine
+def nth_smallest(values: Array, n: int) -> float:
+    """The value that has at most n below it, and more than n at or below it."""
+    too_low, too_high = -math.inf, math.inf
+    for candidate in values:
+        if too_low <= candidate <= too_high:
+            below = equal = 0
+            for value in values:
+                below += value < candidate
+                equal += value == candidate
+            if below > n:
+                too_high = candidate
+            elif below + equal <= n:
+                too_low = candidate
+            else:
+                return float(candidate)
+    return math.nan
+
+
+@subroutine
+def median(values: Array) -> float:
+    """As numpy's, which would allocate a copy for each of millions of very short lists."""
+    middle = len(values) // 2
+    upper = nth_smallest(values, middle)
+    return upper if len(values) % 2 else 0.5 * (nth_smallest(values, middle - 1) + upper)
+
+
+@kernel
+def times(M: Matrix, x: Columns) -> Matrix:
+    """Mx for each row x."""
+    product = np.empty((len(x), len(M)))
+    for i in range(len(x)):
+        for k in range(len(M)):
+            product[i, k] = dot(M[k], x[i])
+    return product
+
+
+@kernel
+def norms(x: Matrix) -> Vector:
+    """‖x‖ for each row x."""
+    found = np.empty(len(x))
+    for i in range(len(x)):
+        found[i] = math.sqrt(dot(x[i], x[i]))
+    return found
+
+
+def root(covariance: Array) -> Array:
+    """The symmetric F with FFᵀ equal to a positive semi-definite matrix."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.ascontiguousarray((vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T)
+
+
+class Powers:
+    """I, A, A² and so on, as far as they have been asked for."""
+
+    def __init__(self, A: Matrix) -> None:
+        self._A = A
+        self.table = np.eye(len(A))[None]
+
+    def reach(self, exponent: int) -> None:
+        """Extends the `table` to hold that power."""
+        while len(self.table) <= exponent:
+            self.table = np.concatenate((self.table, self.table @ self.table[-1] @ self._A))

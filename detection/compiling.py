@@ -1,0 +1,118 @@
+"""Kernels: the plain loops of a step, which numba compiles once and keeps on disk.
+
+A kernel computes each row from that row's inputs alone, in a fixed order, without `fastmath` or
+BLAS. Its results therefore do not depend on how many rows there are.
+"""
+
+import atexit
+import hashlib
+import os
+import pickle
+import shutil
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
+
+import numba
+import platformdirs
+from llvmlite.binding import get_host_cpu_name
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
+_waiting: list[Any] = []
+_loading = threading.Lock()
+
+
+def subroutine(function: Function) -> Function:
+    """A function for kernels to call. Like numpy, it gives NaN or infinity where Python raises."""
+    return cast(Function, numba.njit(function, error_model="numpy"))
+
+
+def kernel(function: Function) -> Function:
+    """A compiled function for Python to call, with the one signature that its annotations give."""
+    _waiting.append(compiled := subroutine(function))
+    return compiled
+
+
+def load_kernels(progress: Callable[[int, int], None] = lambda done, total: None) -> None:
+    """Loads the kernels imported so far, and compiles any that the cache lacks.
+
+    `progress` is called only if there is compiling to do.
+    """
+    with _loading:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            return
+        total = len(_waiting)
+        compiling = False
+        while _waiting:
+            folder = _folder_of(_waiting[0].__module__.partition(".")[0])
+            compiling = compiling or not any(folder.glob(f"*/*.{_waiting[0].__name__}-*.nbi"))
+            if compiling:
+                progress(total - len(_waiting), total)
+            _load(_waiting[0], folder)
+            del _waiting[0]
+
+
+@cache
+def cache_home() -> Path:
+    """The first of TRUSTSYNC_CACHE, the user's cache and a temporary folder that is writable."""
+    for home in (os.environ.get("TRUSTSYNC_CACHE"), platformdirs.user_cache_dir("trustsync")):
+        if home and _is_writable(Path(home)):
+            return Path(home).resolve()
+    temporary = tempfile.mkdtemp(prefix="trustsync-")  # private, since numba runs what it finds
+    atexit.register(shutil.rmtree, temporary, ignore_errors=True)
+    return Path(temporary)
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+@cache
+def _folder_of(package: str) -> Path:
+    """Named for all the source that a package's kernels can call: numba looks at one file only."""
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {get_host_cpu_name()}".encode())
+    for name in sorted({"detection", package}):
+        for path in sorted(Path(sys.modules[name].__path__[0]).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return cache_home() / f"{package}-{digest.hexdigest()[:16]}"
+
+
+def _load(compiled: Any, folder: Path) -> None:
+    hints = get_type_hints(compiled.py_func, include_extras=True)
+    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        compiled.enable_caching()
+    finally:
+        config.CACHE_DIR = usual
+    try:
+        compiled.compile(signature)
+    except (OSError, EOFError, pickle.UnpicklingError):  # the cache is damaged, or the disk full
+        if signature not in compiled.signatures:
+            compiled.recompile()  # this empties the kernel's cache
+            compiled.compile(signature)
+    compiled.disable_compile()
+
+
+def _numba_type(hint: Any) -> Any:
+    """The type of a scalar, of an array from `detection.arrays`, or of a NamedTuple of those."""
+    types: Any = numba.types
+    if get_origin(hint) is Annotated:
+        _, entries, axes, layout = get_args(hint)
+        return types.Array(getattr(types, entries), axes, layout)
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    members = get_type_hints(hint, include_extras=True).values()
+    return types.BaseTuple.from_types([_numba_type(member) for member in members], hint)
