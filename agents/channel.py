@@ -6,12 +6,12 @@ import numpy as np
 
 from agents.faults import ActiveFault, Transit
 from agents.inbox import Delivery
-from agents.messages import NOTHING, Arrivals
+from agents.messages import NOTHING
 from agents.randomness import Draws, streams
 from agents.specs import Spec
 from agents.view import GroupView
 from detection.arrays import Integers, Mask, Matrix
-from detection.compiling import kernel
+from detection.compiling import bind, step_kernel
 
 COUNTS = ("offered", "lost", "duplicated", "superseded")
 """Messages that came in; that a fault lost, or doubled; and that arrived after a newer one."""
@@ -34,6 +34,7 @@ class Channel:
         if links and settings.noise.any():
             identities = [("link", *link) for link in view.links[: links // view.copies]]
             self._noise = Draws(streams(seeds, identities), settings.noise)
+        self._add_to_states = bind(_add_to_states)
         self._now, self._all = np.zeros(links, dtype=int), np.ones(links, dtype=bool)
         self._held: Matrix | None = None
         self._stamp, self._heard = np.full((2, links), NOTHING)  # its step, and when it arrived
@@ -41,19 +42,20 @@ class Channel:
         self._in_flight: dict[int, list[tuple[Integers, Matrix]]] = {}
         self._counts = {name: np.zeros(links, dtype=int) for name in COUNTS}
 
-    def add_noise(self, step: int, arrivals: Arrivals) -> None:
+    def add_noise(self, step: int, rows: Matrix) -> None:
         """Adds ω_ij to the states that have come in."""
         if self._noise:
-            _add_to_states(arrivals.rows, self._noise.at(step))
+            self._add_to_states(rows, self._noise.at(step))
 
-    def deliver(self, step: int, arrivals: Arrivals, present: Mask | None) -> Delivery:
+    def deliver(
+        self, step: int, rows: Matrix, stamps: Integers | None, present: Mask | None
+    ) -> Delivery:
         """Each link's newest message. Links that are not `present` are silent and stale at once."""
-        rows, stamps = arrivals
         active = self.faults and [fault for fault in self.faults if fault.timing.active(step)]
         if stamps is None and present is None and not active and not self._in_flight:
             self._held, self._last_ideal = rows, step
             self._ideal_steps += 1
-            return Delivery(rows, self._now, self._all, self._all, True)
+            return rows, self._now, self._all, self._all
         present = self._all if present is None else present
         self._stamp = np.maximum(self._stamp, self._last_ideal)
         self._heard = np.maximum(self._heard, self._last_ideal)
@@ -63,7 +65,7 @@ class Channel:
         self._held = self._receive(step, np.zeros_like(rows) if self._held is None else self._held)
         age, fresh = step - self._stamp, present & (self._heard == step)
         live = present & (self._heard != NOTHING) & (step - self._heard <= self._stale_steps)
-        return Delivery(self._held, age, fresh, live, not age.any())
+        return self._held, age, fresh, live
 
     def counts(self) -> dict[str, Integers]:
         """The `COUNTS` of each link."""
@@ -99,7 +101,7 @@ class Channel:
         return held
 
 
-@kernel
+@step_kernel
 def _add_to_states(rows: Matrix, noise: Matrix) -> None:
     for e in range(len(rows)):
         for k in range(noise.shape[1]):

@@ -31,12 +31,13 @@ class Commands:
             rows = view.rows_of([command.agent])
             self._commands.append((command.timing, rows, command.signal.source(context)))
 
-    def add(self, step: int, u: Matrix, own: Matrix) -> Matrix:
-        """The input with the commands of a step."""
+    def add(self, step: int, u: Matrix, own: Matrix) -> None:
+        """Adds the commands of a step to the input."""
         self.last = None
         for timing, rows, source in self._commands:
             if timing.active(step):
                 self.last = self.last or CommandInput(np.zeros_like(u), np.zeros(len(u), bool))
                 self.last.input[rows] += source(step, own.take(rows, 0))
                 self.last.commanded[rows] = True
-        return u if self.last is None else u + self.last.input
+        if self.last:
+            u += self.last.input

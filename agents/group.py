@@ -67,25 +67,29 @@ class Group:
     def step(self, k: int) -> Turn:
         """Step k of every agent, around the loop of the block diagram."""
         attacker, monitor, outbox, inbox = self.attacker, self.monitor, self.outbox, self.inbox
-        x = self.plant.state
-        measured = attacker.on_sensor(k, self.sensor.measure(k, x), x)
-        own = self.estimator.update(k, measured, self._u)
-        last_input = attacker.on_last_input(k, self._u, self._applied)
+        x, own, u, attacked = self.plant.state, inbox.own, self._u, attacker.present
+
+        measured = self.sensor.measure(k, x)
+        measured = attacker.on_sensor(k, measured, x) if attacked else measured
+        own[...] = self.estimator.update(k, measured, u)
+        last_input = attacker.on_last_input(k, u, self._applied) if attacked else u
         monitor.check_self(k, own, last_input, self.commands.last)
         outbox.compose(own, last_input)
-        attacker.on_outbox(k, outbox)
+        if attacked:
+            attacker.on_outbox(k, outbox)
         self.send_rule.apply(k, outbox)
 
-        arrivals = yield outbox
+        rows, stamps = yield outbox
 
-        self.channel.add_noise(k, arrivals)
-        attacker.on_links(k, arrivals)
-        inbox.receive(k, own, self.channel.deliver(k, arrivals, self.topology.present(k)))
+        self.channel.add_noise(k, rows)
+        if attacked:
+            attacker.on_links(k, rows)
+        inbox.receive(k, self.channel.deliver(k, rows, stamps, self.topology.present(k)))
         monitor.check_links(inbox)
-        u = self.law.control(inbox, monitor.weigh(inbox))
-        self._u = self.commands.add(k, np.array(u, float, order="C"), own)
-        self._applied = attacker.on_actuator(k, self._u, x)
-        self.physical.follow(k, x, own, self._u, self._applied)
+        u[...] = self.law.control(inbox, monitor.weigh(inbox))
+        self.commands.add(k, u, own)
+        self._applied = attacker.on_actuator(k, u, x) if attacked else u
+        self.physical.follow(k, x, own, u, self._applied)
         self.recorder.record(k)
         self.plant.advance(k, self._applied)
 
@@ -113,20 +117,20 @@ class Group:
         """Lets the plants run without input from `start` to `stop`, while the agents are down."""
         for step in range(start, stop):
             shift_in(self.outbox.inputs, self._u)
-            self._u = self._applied = np.zeros_like(self._u)
+            self._u[...], self._applied = 0.0, self._u
             self.plant.advance(step, self._u)
             self.physical.coast(step)
         self.commands.last = None
 
     def checkpoint(self) -> list[Array]:
         """What outlives a crash: the physical states, and the inputs that drove them last."""
-        return [self.outbox.inputs.copy(), self._u, *(plant.state for plant in self._plants())]
+        return [self.outbox.inputs, self._u, *(plant.state for plant in self._plants())]
 
     def restore(self, checkpoint: list[Array]) -> None:
         """Takes over the plants of crashed agents."""
-        self.outbox.inputs[...], self._u, *states = checkpoint
+        self.outbox.inputs[...], self._u[...], *states = checkpoint
         for plant, state in zip(self._plants(), states, strict=True):
-            plant.state = state
+            plant.state[...] = state
 
     def _plants(self) -> list[Plant]:
         return [self.plant, *filter(None, [self.physical.local_plant])]

@@ -7,21 +7,37 @@ import numpy as np
 from agents.declarations import HUGE, Part, Quantity
 from agents.messages import MessageLayout
 from agents.view import GroupView
+from detection.algebra import assign
 from detection.arrays import Array, Integers, Mask, Matrix, Vector
-from detection.compiling import kernel
+from detection.compiling import bind, step_kernel, subroutine
 from detection.consensus import discrepancies
 
 _FACTOR = 1e6  # by which a state may exceed the operating range, or the receiver's own state
 
+Delivery = tuple[Matrix, Integers, Mask, Mask]
+"""Each link's newest message and its age, and whether it is fresh and live, before screening."""
 
-class Delivery(NamedTuple):
-    """Each link's newest message, with what `GroupInbox` says of it."""
 
+class Heard(NamedTuple):
+    """A `GroupInbox` for kernels. `belief` is a column of the messages in `rows`."""
+
+    own: Matrix
+    receiver: Integers
     rows: Matrix
+    belief: int
     age: Integers
     fresh: Mask
     live: Mask
-    ideal: bool
+    invalid: Mask
+
+
+class _Screen(NamedTuple):
+    """The bounds and the default of each column, and how many columns to check on each link."""
+
+    low: Vector
+    high: Vector
+    default: Vector
+    checked: Integers
 
 
 class GroupInbox(Part):
@@ -31,7 +47,7 @@ class GroupInbox(Part):
     - `states` (E, n) with link noise, and `discrepancy`, which is that less the receiver's own.
     - `tracking_error` (N, n): Σ_j a_ij d_ij.
     - `inputs` (E, m), which each sender says it commanded in the step before, and its `beliefs`.
-      `past_inputs` has those of the last eight steps side by side, newest first.
+      `field("inputs")` has those of the last eight steps side by side, newest first.
     - `age` (E) of each link's newest message in steps, and whether that is `fresh` in this step.
     - `live` (E): false if the link has gone stale or its message is `invalid`. It then shows the
       receiver's own state, and the other fields' defaults.
@@ -48,23 +64,23 @@ class GroupInbox(Part):
         link_fields: bool,
         operating_range: float | None,
     ) -> None:
-        self.layout, self._view, self._link_fields = layout, view, link_fields
+        self.layout, self._link_fields = layout, link_fields
         agents, links, size = len(view.agents), len(view.links), len(view.model.A)
         self.slots = int(view.sender_degree.max(initial=0)) * link_fields  # for a sender's in-links
-        self._length = layout.fixed + layout.link_width * view.sender_degree * link_fields
         self.rows = np.zeros((links, layout.length(self.slots)))
-        self._low, self._high, self._blank = np.zeros((3, self.rows.shape[1]))
-        for name, field in layout.fields.items():
-            layout.field(name, self._low)[...] = field.low
-            layout.field(name, self._high)[...] = field.high
-            layout.field(name, self._blank)[...] = field.default
-        self._screened = operating_range is not None
-        reach = min(_FACTOR * max(operating_range or 0.0, 1.0), HUGE)
-        self._low[layout.state], self._high[layout.state] = -reach, reach
+        self._fields = {name: layout.field(name, self.rows) for name in layout.fields}
         self.states, self.beliefs = self.field("state"), self.field("belief")
-        self.inputs, self.past_inputs = self.rows[:, layout.last_input], self.field("inputs")
-        self.discrepancy, self.tracking_error = np.zeros((links, size)), np.zeros((agents, size))
-        self.invalid = np.zeros(links, dtype=bool)
+        self.inputs = self.rows[:, layout.last_input]
+        self.own, self.tracking_error = np.zeros((2, agents, size))
+        self.discrepancy, self.age_unless_stale = np.zeros((links, size)), np.zeros(links)
+        self.age = np.zeros(links, dtype=int)
+        self.fresh, self.live, self.invalid = np.zeros((3, links), dtype=bool)
+        self.step, self.ideal = 0, True
+        marks = self.age, self.fresh, self.live, self.invalid
+        self.arrays = Heard(self.own, view.receiver, self.rows, layout.belief, *marks)
+        results = self.discrepancy, self.tracking_error, self.age_unless_stale
+        screen = self._screen(view, operating_range)
+        self._receive = bind(_receive, self.arrays, screen, view.weights, view.first_link, *results)
         self.logged_quantities = (
             Quantity("tracking_error", size),
             Quantity("age", per_link=True, attribute="age_unless_stale"),
@@ -77,47 +93,61 @@ class GroupInbox(Part):
         """
         if self.layout.fields[name].per_link and not self._link_fields:
             raise ValueError(f"to be delivered {name!r}, a part must set reads_link_fields = True")
-        return self.layout.field(name, self.rows)
+        return self._fields[name]
 
-    def receive(self, step: int, own: Matrix, delivery: Delivery) -> None:
-        """Takes the messages of a step."""
-        view, self.step, self.own = self._view, step, own
-        self.rows[...], self.age, self.fresh, self.live, self.ideal = delivery
-        self.age_unless_stale = self.age if self.ideal else np.where(self.live, self.age, np.nan)
-        if self._screened and _screen(
-            self.rows, self._length, self._low, self._high, own, view.receiver, self.invalid
-        ):
-            self.fresh, self.ideal = self.fresh & ~self.invalid, False
-            self.invalid &= self.live
-            self.live = self.live & ~self.invalid
-        if not self.ideal:
-            blank = np.flatnonzero(~self.live)
-            self.rows[blank] = self._blank
-            self.states[blank] = own[view.receiver[blank]]
-        discrepancies(
-            self.states, own, view.weights, view.receiver, self.discrepancy, self.tracking_error
-        )
+    def receive(self, step: int, delivery: Delivery) -> None:
+        """Takes the messages of a step, once `own` is set."""
+        self.step, self.ideal = step, self._receive(*delivery)
+
+    def _screen(self, view: GroupView, operating_range: float | None) -> _Screen:
+        layout, (low, high, default) = self.layout, np.zeros((3, self.rows.shape[1]))
+        for name, field in layout.fields.items():
+            for row, value in ((low, field.low), (high, field.high), (default, field.default)):
+                layout.field(name, row)[...] = value
+        reach = min(_FACTOR * max(operating_range or 0.0, 1.0), HUGE)
+        low[layout.state], high[layout.state] = -reach, reach
+        lengths = layout.fixed + layout.link_width * np.minimum(view.sender_degree, self.slots)
+        return _Screen(low, high, default, lengths * (operating_range is not None))
 
 
-@kernel
-def _screen(
+@step_kernel
+def _receive(
+    heard: Heard,
+    screen: _Screen,
+    weights: Vector,
+    first_link: Integers,
+    d: Matrix,
+    eta: Matrix,
+    age_unless_stale: Vector,
     rows: Matrix,
-    length: Integers,
-    low: Vector,
-    high: Vector,
-    own: Matrix,
-    receiver: Integers,
-    invalid: Mask,
-) -> int:
-    """Marks the `invalid` messages, and counts them."""
-    size, count = own.shape[1], 0
-    for e in range(len(rows)):
-        invalid[e] = False
-        for k in range(length[e]):
-            if not low[k] <= rows[e, k] <= high[k]:
-                largest = 0.0
-                for component in own[receiver[e]]:
-                    largest = max(largest, abs(component))
-                invalid[e] |= not (k < size and abs(rows[e, k]) < _FACTOR * largest)
-        count += invalid[e]
-    return count
+    age: Integers,
+    fresh: Mask,
+    live: Mask,
+) -> bool:
+    """Fills the inbox, and says whether it is ideal."""
+    ideal = True
+    for e, i in enumerate(heard.receiver):
+        own, message = heard.own[i], rows[e]
+        possible = _is_possible(message[: screen.checked[e]], screen, own)
+        heard.age[e], heard.fresh[e] = age[e], fresh[e] and possible
+        heard.live[e] = live[e] and possible
+        heard.invalid[e] = live[e] and not possible
+        age_unless_stale[e] = age[e] if live[e] else np.nan
+        assign(heard.rows[e], message if heard.live[e] else screen.default)
+        if not heard.live[e]:
+            assign(heard.rows[e, : len(own)], own)
+        ideal &= heard.live[e] and heard.age[e] == 0
+    discrepancies(heard.rows, heard.own, weights, first_link, d, eta)
+    return ideal
+
+
+@subroutine
+def _is_possible(message: Array, screen: _Screen, own: Array) -> bool:
+    for k in range(len(message)):
+        if not screen.low[k] <= message[k] <= screen.high[k]:
+            largest = 0.0
+            for component in own:
+                largest = max(largest, abs(component))
+            if not (k < len(own) and abs(message[k]) < _FACTOR * largest):
+                return False
+    return True

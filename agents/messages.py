@@ -1,14 +1,14 @@
 """What agents announce at each step: the layout of a message, and a group's outbox."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from agents.declarations import MessageField, Part, Quantity
 from agents.view import GroupView
+from detection.algebra import assign
 from detection.arrays import Array, Columns, Integers, Mask, Matrix
-from detection.compiling import kernel
+from detection.compiling import bind, step_kernel
 
 HISTORY = 8
 """How many past inputs a message repeats, so that an observer can bridge lost messages."""
@@ -20,7 +20,8 @@ NOTHING = -1
 class MessageLayout:
     """A message is `fixed` numbers, and then `link_width` for each in-link of its sender.
 
-    The state and the inputs, newest first, lead. The parts' fields follow as they are declared.
+    The state and the inputs, newest first, lead. The parts' fields follow as they are declared:
+    first the monitor's belief and, for each link, its trust.
     """
 
     def __init__(self, states: int, inputs: int, declared: Sequence[MessageField]) -> None:
@@ -35,9 +36,8 @@ class MessageLayout:
             used[field.per_link] += field.width or 1
             self._columns[field.name] = slice(first, first + field.width) if field.width else first
         self.fixed, self.link_width = used[False], used[True]
-        self.state, self.inputs, self.belief = (
-            self._columns[k] for k in ("state", "inputs", "belief")
-        )
+        self.state, self.inputs = slice(0, states), slice(states, states + HISTORY * inputs)
+        self.belief: int = self.inputs.stop
         self.last_input = slice(states, states + inputs)
         self.trust = slice(self.fixed, None, self.link_width)
 
@@ -71,7 +71,8 @@ class Outbox(Part):
         self.agents = np.zeros((len(view.agents), layout.fixed))
         self.links = np.zeros((len(view.links), layout.link_width))
         self.sent: Mask | None = None
-        self.state, self.inputs, self.belief = map(self.field, ("state", "inputs", "belief"))
+        self.inputs, self.belief = self.field("inputs"), self.field("belief")
+        self._compose = bind(_compose, self.field("state"), self.inputs)
         self._sources = [(self.field(f.name), part, f.attribute or f.name) for part, f in declared]
 
     def field(self, name: str) -> Array:
@@ -80,24 +81,20 @@ class Outbox(Part):
 
     def compose(self, state: Matrix, last_input: Matrix) -> None:
         """Writes the messages of a step."""
-        self.state[...] = state
-        shift_in(self.inputs, last_input)
+        self._compose(state, last_input)
         for target, part, attribute in self._sources:
             target[...] = getattr(part, attribute)
 
 
-class Arrivals(NamedTuple):
-    """What came in on each link: a message in `rows` (E, width), padded with 0, and its step.
+Arrivals = tuple[Matrix, Integers | None]
+"""What came in on each link: the messages (E, width), padded with 0, and their stamps.
 
-    A stamp is NOTHING where none came, and `stamps` is None if all are of this step. The rows
-    become the receiver's to change and to keep.
-    """
-
-    rows: Matrix
-    stamps: Integers | None = None
+A stamp is the message's step, or NOTHING where none came. The stamps are None if all are of this
+step. The messages become the receiver's to change and to keep.
+"""
 
 
-@kernel
+@step_kernel
 def shift_in(history: Columns, newest: Matrix) -> None:
     """Makes each row's history of inputs, newest first, one step later."""
     inputs = newest.shape[1]
@@ -106,3 +103,10 @@ def shift_in(history: Columns, newest: Matrix) -> None:
             history[i, k] = history[i, k - inputs]
         for k in range(inputs):
             history[i, k] = newest[i, k]
+
+
+@step_kernel
+def _compose(states: Columns, inputs: Columns, own: Matrix, last_input: Matrix) -> None:
+    for i in range(len(own)):
+        assign(states[i], own[i])
+    shift_in(inputs, last_input)

@@ -8,9 +8,9 @@ AgentId = int | str
 _TYPES: dict[str, type] = {}
 
 
-def register(kind: type) -> None:
-    """Lets a dataclass or NamedTuple travel. `from_wire` makes nothing that is not registered."""
-    _TYPES[_name(kind)] = kind
+def register(*kinds: type) -> None:
+    """Lets dataclasses or NamedTuples travel. `from_wire` makes nothing that is not registered."""
+    _TYPES.update({_name(kind): kind for kind in kinds})
 
 
 @dataclass_transform(frozen_default=True)

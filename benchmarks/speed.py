@@ -49,9 +49,7 @@ def steps():
         print(f"{count} agents: floor {rate:.0f} steps/s, start-up {start:.2f} s")
         for defence in DEFENCES:
             own = median(r[defence]["steps_per_second"] for r in rounds)
-            cost = list(
-                r["floor"]["steps_per_second"] / r[defence]["steps_per_second"] for r in rounds
-            )
+            cost = [r["floor"]["steps_per_second"] / r[defence]["steps_per_second"] for r in rounds]
             start = median(r[defence]["startup"] / r["floor"]["startup"] for r in rounds)
             print(f"  {defence}: {own:.0f} steps/s, {_ratios(cost)}; start-up {start:.2f}x")
 

@@ -66,6 +66,6 @@ class Exchange:
             theirs = self._per_link[self._their_links[receiving]]
             rows = np.hstack((rows, theirs.reshape(len(rows), -1)))
         if self._sent is None or (sent := self._sent[senders]).all():
-            return Arrivals(rows)
+            return rows, None
         rows[~sent] = 0.0
-        return Arrivals(rows, np.where(sent, step, NOTHING))
+        return rows, np.where(sent, step, NOTHING)

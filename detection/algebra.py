@@ -18,6 +18,13 @@ def dot(a: Array, b: Array) -> float:
 
 
 @subroutine
+def assign(target: Array, source: Array) -> None:
+    """Copies a vector."""
+    for k in range(len(target)):
+        target[k] = source[k]
+
+
+@subroutine
 def distance(a: Array, b: Array) -> float:
     """‖a − b‖."""
     total = 0.0
@@ -76,16 +83,3 @@ def root(covariance: Array) -> Array:
     """The symmetric F with FFᵀ equal to a positive semi-definite matrix."""
     values, vectors = np.linalg.eigh(covariance)
     return np.ascontiguousarray((vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T)
-
-
-class Powers:
-    """I, A, A² and so on, as far as they have been asked for."""
-
-    def __init__(self, A: Matrix) -> None:
-        self._A = A
-        self.table = np.eye(len(A))[None]
-
-    def reach(self, exponent: int) -> None:
-        """Extends the `table` to hold that power."""
-        while len(self.table) <= exponent:
-            self.table = np.concatenate((self.table, self.table @ self.table[-1] @ self._A))

@@ -1,7 +1,8 @@
 """Kernels: the plain loops of a step, which numba compiles once and keeps on disk.
 
 A kernel computes each row from that row's inputs alone, in a fixed order, without `fastmath` or
-BLAS. Its results therefore do not depend on how many rows there are.
+BLAS. Its results therefore do not depend on how many rows there are. With NUMBA_DISABLE_JIT=1
+kernels run as Python, for a debugger.
 """
 
 import atexit
@@ -13,30 +14,56 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
+import numpy as np
 import platformdirs
 from llvmlite.binding import get_host_cpu_name
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
+# numpy's error model gives NaN or infinity where Python would raise.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_NO_ALLOCATION = _OPTIONS | {"_nrt": False}  # which spares counting references to each array
 _waiting: list[Any] = []
 _loading = threading.Lock()
 
 
 def subroutine(function: Function) -> Function:
-    """A function for kernels to call. Like numpy, it gives NaN or infinity where Python raises."""
-    return cast(Function, numba.njit(function, error_model="numpy"))
+    """A function for kernels to call. It may not allocate arrays."""
+    return cast(Function, numba.njit(function, forceinline=True, **_NO_ALLOCATION))
 
 
 def kernel(function: Function) -> Function:
     """A compiled function for Python to call, with the one signature that its annotations give."""
-    _waiting.append(compiled := subroutine(function))
-    return compiled
+    _waiting.append(compiled := numba.njit(function, **_OPTIONS))
+    return cast(Function, compiled)
+
+
+def step_kernel(function: Function) -> Function:
+    """A kernel for every step. It may not allocate arrays, and is best called through `bind`."""
+    _waiting.append(compiled := numba.njit(function, **_NO_ALLOCATION))
+    return cast(Function, compiled)
+
+
+def bind(compiled: Any, *leading: object) -> Callable[..., Any]:
+    """A kernel with its leading arguments fixed, and their types checked now and not at each call.
+
+    That check would cost several times what a small kernel does. The other arguments get none, so
+    they must be numbers, or arrays that the core has made itself: never what a plug-in returns.
+    """
+    load_kernels()
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return partial(compiled, *leading)
+    ((signature, result),) = compiled.overloads.items()
+    for place, (given, wanted) in enumerate(zip(leading, signature, strict=False)):
+        if not _fits(given, wanted):
+            raise TypeError(f"argument {place + 1} of {compiled.__name__} is no {wanted}")
+    return partial(result.entry_point, *leading)
 
 
 def load_kernels(progress: Callable[[int, int], None] = lambda done, total: None) -> None:
@@ -116,3 +143,13 @@ def _numba_type(hint: Any) -> Any:
         return _SCALARS[hint]
     members = get_type_hints(hint, include_extras=True).values()
     return types.BaseTuple.from_types([_numba_type(member) for member in members], hint)
+
+
+def _fits(value: Any, wanted: Any) -> bool:
+    """numba's own test of a type would cost each forked agent 10 ms and some megabytes."""
+    if isinstance(value, np.ndarray) and hasattr(wanted, "layout"):
+        laid_out = value.flags.c_contiguous or wanted.layout == "A"
+        return laid_out and (value.dtype.name, value.ndim) == (wanted.dtype.name, wanted.ndim)
+    if isinstance(value, tuple):
+        return type(value) is wanted.instance_class and all(map(_fits, value, wanted.types))
+    return _SCALARS.get(float if isinstance(value, float) else type(value)) is wanted

@@ -1,27 +1,29 @@
-"""The agents' dynamics (1), over one step in which the input is held."""
+"""The agents' dynamics (1), over steps in which the input is held."""
 
-import numpy as np
-
-from detection.algebra import dot
-from detection.arrays import Integers, Matrices, Matrix
-from detection.compiling import kernel
+from detection.algebra import assign, dot
+from detection.arrays import Array, Matrices, Matrix, Vector
+from detection.compiling import step_kernel, subroutine
 
 
-@kernel
-def linear_step(A: Matrices, B: Matrices, x: Matrix, u: Matrix) -> Matrix:
-    """x_i⁺ = A_i x_i + B_i u_i: ẋ = Ax + Bu of (1), with A (N, n, n) and B (N, n, m) sampled."""
-    following = np.empty_like(x)
+@subroutine
+def advance(A: Array, B: Array, x: Array, u: Array, scratch: Array) -> None:
+    """x ← Ax + Bu: ẋ = Ax + Bu of (1), with A and B sampled. `scratch` is as long as x."""
+    for k in range(len(x)):
+        scratch[k] = dot(A[k], x) + dot(B[k], u)
+    assign(x, scratch)
+
+
+@subroutine
+def move_freely(A: Array, x: Array, steps: int, scratch: Array) -> None:
+    """x ← Aᵏx, for k `steps` without input."""
+    for _ in range(steps):
+        for k in range(len(x)):
+            scratch[k] = dot(A[k], x)
+        assign(x, scratch)
+
+
+@step_kernel
+def advance_each(A: Matrices, B: Matrices, x: Matrix, scratch: Vector, u: Matrix) -> None:
+    """x_i ← A_i x_i + B_i u_i for each agent."""
     for i in range(len(x)):
-        for k in range(x.shape[1]):
-            following[i, k] = dot(A[i, k], x[i]) + dot(B[i, k], u[i])
-    return following
-
-
-@kernel
-def free_motion(powers: Matrices, steps: Integers, x: Matrix) -> Matrix:
-    """Aᵏx: each row x after its own k `steps` without input, given the `powers` of A."""
-    later = np.empty_like(x)
-    for i in range(len(x)):
-        for k in range(x.shape[1]):
-            later[i, k] = dot(powers[steps[i], k], x[i])
-    return later
+        advance(A[i], B[i], x[i], u[i], scratch)

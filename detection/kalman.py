@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from detection.algebra import dot
-from detection.arrays import Array, Columns, Integers, Matrices, Matrix, Vector
-from detection.compiling import kernel
-from detection.innovation import error_bound
+from detection.arrays import Array, Integers, Matrices, Vector
+from detection.compiling import subroutine
+from detection.dynamics import advance
 
 
 class KalmanGains(NamedTuple):
@@ -24,48 +24,25 @@ class KalmanGains(NamedTuple):
     gap_slack: Vector
 
 
-@kernel
-def predict(A: Matrix, B: Matrix, x: Matrix, inputs: Columns, gap: Integers) -> Matrix:
-    """x̂ ← Ax̂ + Bu over each row's `gap` steps, with its `inputs` side by side, newest first."""
-    n, m = B.shape
-    predicted, before = x.copy(), np.empty(n)
-    for e in range(len(x)):
-        for back in range(gap[e] - 1, -1, -1):
-            for k in range(n):
-                before[k] = predicted[e, k]
-            u = inputs[e, back * m : (back + 1) * m]
-            for k in range(n):
-                predicted[e, k] = dot(A[k], before) + dot(B[k], u)
-    return predicted
+@subroutine
+def predict(A: Array, B: Array, x: Array, inputs: Array, gap: int, scratch: Array) -> None:
+    """x̂ ← Ax̂ + Bu over `gap` steps, whose `inputs` stand side by side, newest first."""
+    m = B.shape[1]
+    for back in range(gap - 1, -1, -1):
+        advance(A, B, x, inputs[back * m : (back + 1) * m], scratch)
 
 
-@kernel
+@subroutine
 def correct(
-    design: KalmanGains,
-    predicted: Matrix,
-    y: Columns,
-    gap: Integers,
-    peak_error: Vector,
-    samples: Integers,
-    estimate: Matrix,
-    z: Matrix,
-    slack: Vector,
+    design: KalmanGains, samples: int, gap: int, x: Array, y: Array, z: Array, innovation: Array
 ) -> None:
-    """Sets the `estimate` x̂ + L(y − x̂) and the whitened innovation z = W(y − x̂).
-
-    A row whose `gap` is 0 has no new y. `samples` counts those that each has had, and `slack`
-    becomes the part of z that a `ModelError`'s peak explains.
-    """
-    innovation = np.empty(y.shape[1])
-    for e in range(len(y)):
-        stage = design.stages[samples[e]]
-        for k in range(len(innovation)):
-            innovation[k] = y[e, k] - predicted[e, k] if gap[e] else 0.0
-        for k in range(len(innovation)):
-            estimate[e, k] = predicted[e, k] + dot(design.gains[stage, k], innovation)
-            z[e, k] = design.gap_scale[gap[e]] * dot(design.whiteners[stage, k], innovation)
-        samples[e] = min(samples[e] + (gap[e] > 0), len(design.stages) - 1)
-        slack[e] = design.gap_slack[gap[e]] * error_bound(peak_error[e], estimate[e])
+    """x̂ ← x̂ + L(y − x̂), after so many samples. Sets the whitened innovation z = W(y − x̂)."""
+    stage = design.stages[samples]
+    for k in range(len(x)):
+        innovation[k] = y[k] - x[k]
+    for k in range(len(x)):
+        x[k] += dot(design.gains[stage, k], innovation)
+        z[k] = design.gap_scale[gap] * dot(design.whiteners[stage, k], innovation)
 
 
 class KalmanDesign:

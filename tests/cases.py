@@ -8,7 +8,6 @@ import tomli_w
 
 import trustsync
 from agents.group import finish
-from agents.messages import Arrivals
 from coordinator.inline import Simulation
 from coordinator.measures.seeds import measure
 
@@ -71,7 +70,7 @@ def take_step(group, step, **fields):
     said, rows = next(turn).agents.copy(), np.zeros_like(group.inbox.rows)
     for name, values in fields.items():
         group.outbox.layout.field(name, rows)[...] = values
-    finish(turn, Arrivals(rows))
+    finish(turn, (rows, None))
     return said
 
 

@@ -19,6 +19,7 @@ LOOPBACK = "127.0.0.1"
 SPARE_FILES = 64
 """Open files that a process needs besides those of its links."""
 
+_POLLIN = int(zmq.POLLIN)  # arithmetic on the enum is slow
 _IDLE_CALLERS = 65_536
 
 
@@ -66,7 +67,7 @@ def bind(socket: Socket, address: str, ports: Sequence[int] | None = None) -> in
 def waiting(socket: Socket, most: int = 10_000) -> Iterator[list[zmq.Frame]]:
     """The messages that have already arrived, but not an endless flood of them."""
     for _ in range(most):
-        if not int(socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
+        if not int(socket.getsockopt(zmq.EVENTS)) & _POLLIN:
             return
         yield socket.recv_multipart(copy=False)
 

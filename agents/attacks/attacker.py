@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.attacks.forgery import InputForger, Liars, LinkTampering
 from agents.attacks.injector import AgentAttack, AttackPoint, Injector, LinkAttack
-from agents.messages import Arrivals, MessageLayout, Outbox
+from agents.messages import MessageLayout, Outbox
 from agents.plugins import Allowed
 from agents.signals import SignalContext
 from agents.specs import Spec
@@ -21,6 +21,7 @@ class Attacker:
         self, view: GroupView, settings: Sequence[Spec], seeds: Sequence[int], allowed: Allowed
     ) -> None:
         self._view, self._settings, self._seeds, self._allowed = view, settings, seeds, allowed
+        self.present = False  # whether there is any attack here, now or to come
         self._at: dict[str, list[Injector]] = {point: [] for point in AttackPoint}
         self._on_links: list[LinkTampering] = []
         self._liars: list[Liars] = []
@@ -34,6 +35,7 @@ class Attacker:
         context = SignalContext(attack, agents, self._seeds, self._view.model.dt, self._allowed)
         injector = Injector(attack, self._view.rows_of(agents), context)
         self._at[attack.point].append(injector)
+        self.present = True
         if attack.lie:
             self._liars.append(Liars(self._view, injector, self._settings))
         return injector
@@ -45,6 +47,7 @@ class Attacker:
         context = SignalContext(attack, agents, self._seeds, self._view.model.dt, self._allowed)
         injector = Injector(attack, self._view.links_of(links), context)
         self._on_links.append(LinkTampering(self._view, layout, injector, attack.broadcast))
+        self.present = True
         return injector
 
     def at(self, point: AttackPoint, step: int, values: Matrix, state: Matrix) -> Matrix:
@@ -79,7 +82,7 @@ class Attacker:
             if liars.injector.timing.spans(step):
                 liars.forge(step, outbox)
 
-    def on_links(self, step: int, arrivals: Arrivals) -> None:
+    def on_links(self, step: int, rows: Matrix) -> None:
         """Tampers with the messages that have come in."""
         for tampering in self._on_links:
-            tampering.apply(step, arrivals.rows)
+            tampering.apply(step, rows)

@@ -85,10 +85,9 @@ class _TrimmedSum(ControlLaw):
         self._monitor, self._whole = monitor, np.ones(len(monitor.view.links))
 
     def control(self, inbox: GroupInbox, share: Vector) -> Matrix:
-        view, monitor = self.view, self._monitor
-        return resilient_input(
-            monitor.to_input, self._whole, view.weights, monitor.trimmed, view.first_link
-        )
+        view, gain, kept = self.view, self._monitor.to_input, self._monitor.trimmed
+        resilient_input(gain, self._whole, view.weights, kept, view.first_link, self._u)
+        return self._u
 
 
 @kernel

@@ -1,9 +1,12 @@
 """Control laws: from the trusted messages to the input."""
 
+import numpy as np
+
 from agents.declarations import Part
 from agents.inbox import GroupInbox
 from agents.view import GroupView
 from detection.arrays import Matrix, Vector
+from detection.compiling import bind
 from detection.consensus import resilient_input
 
 
@@ -11,13 +14,18 @@ class ControlLaw(Part):
     """u_i = cK Σ_j s_ij a_ij d_ij. A subclass may have a state of its own."""
 
     def __init__(self, view: GroupView) -> None:
-        self.view = view
+        self.view, gain = view, view.model.gain
+        self._share, self._d = np.zeros(len(view.links)), np.zeros((len(view.links), gain.shape[1]))
+        self._u = np.zeros((len(view.agents), len(gain)))
+        operands = gain, self._share, view.weights, self._d, view.first_link, self._u
+        self._resilient_input = bind(resilient_input, *operands)
 
     def control(self, inbox: GroupInbox, share: Vector) -> Matrix:
         """The inputs (N, m), given the `share` s_ij (E) of each link's weight that is trusted."""
         return self.follow(share, inbox.discrepancy)
 
     def follow(self, share: Vector, discrepancy: Matrix) -> Matrix:
-        """cK Σ_j s_ij a_ij d_ij, for any shares (E) and discrepancies (E, n)."""
-        view = self.view
-        return resilient_input(view.model.gain, share, view.weights, discrepancy, view.first_link)
+        """cK Σ_j s_ij a_ij d_ij, for shares (E) and discrepancies (E, n). The array is reused."""
+        self._share[...], self._d[...] = share, discrepancy
+        self._resilient_input()
+        return self._u

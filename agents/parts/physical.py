@@ -19,6 +19,7 @@ class PhysicalAgent(Part):
     """The state that synchronises is the agent's own. `local_plant` is any plant besides."""
 
     local_plant: LinearPlant | None = None
+    injected: Matrix | float
 
     def __init__(self, states: int, inputs: int) -> None:
         widths = {"x": states, "injected": inputs, "measured": states, "u": inputs}
@@ -26,7 +27,8 @@ class PhysicalAgent(Part):
 
     def follow(self, step: int, state: Matrix, own: Matrix, u: Matrix, applied: Matrix) -> None:
         """Takes the loop's true and known state, and its commanded and applied input."""
-        self.x, self.measured, self.u, self.injected = state, own, u, applied - u
+        self.x, self.measured, self.u = state, own, u
+        self.injected = 0.0 if applied is u else applied - u
 
     def coast(self, step: int) -> None:
         """Takes a step in which the agents are down."""
@@ -90,11 +92,11 @@ class OutputRegulator(PhysicalAgent):
         self._feedforward = first.Gamma + first.gain @ first.Pi
         self._monitor, self._sensor, self._actuator = monitor, sensor, actuator
         on_manifold = np.array([[row.on_manifold] for row in settings])
-        plant.state = np.where(on_manifold, plant.state + times(first.Pi, copies), plant.state)
+        plant.state[...] = np.where(on_manifold, plant.state + times(first.Pi, copies), plant.state)
         self.local_plant = plant
 
     def follow(self, step: int, state: Matrix, own: Matrix, u: Matrix, applied: Matrix) -> None:
-        self.x, self.exosystem = self.local_plant.state, own
+        self.x, self.exosystem = self.local_plant.state.copy(), own
         self.output = times(self._C, self.x)
         self.measured = self._sensor(step, self.x, self.x)
         self.u = times(self._feedforward, own) - times(self._gain, self.measured)

@@ -8,11 +8,12 @@ from agents.declarations import Part
 from agents.randomness import Draws, streams
 from agents.specs import AgentId, Spec
 from detection.arrays import Matrix, Vector
-from detection.dynamics import linear_step
+from detection.compiling import bind
+from detection.dynamics import advance_each
 
 
 class Plant(Part):
-    """`state` (N, n) is the truth. It is replaced at each step, and never changed in place."""
+    """`state` (N, n) is the truth. It is changed in place."""
 
     state: Matrix
 
@@ -46,7 +47,7 @@ class LinearPlant(Plant):
         prefix: str = "",
     ) -> None:
         rows, size = [*settings] * len(seeds), len(settings[0].A)
-        self._A, self._B = np.array([row.A for row in rows]), np.array([row.B for row in rows])
+        A, B = np.array([row.A for row in rows]), np.array([row.B for row in rows])
         starts = streams(seeds, [(prefix + "initial", agent) for agent in agents])
         self.state = np.array(
             [
@@ -54,12 +55,13 @@ class LinearPlant(Plant):
                 for r, rng in zip(rows, starts, strict=True)
             ]
         )
+        self._advance = bind(advance_each, A, B, self.state, np.empty(size))
         self._noise = None
         if settings[0].noise:
             generators = streams(seeds, [(prefix + "process", agent) for agent in agents])
             self._noise = Draws(generators, settings[0].noise * np.eye(size))
 
     def advance(self, step: int, applied: Matrix) -> None:
-        self.state = linear_step(self._A, self._B, self.state, applied)
+        self._advance(applied)
         if self._noise:
             self.state += self._noise.at(step)

@@ -16,5 +16,5 @@ class Estimator(Part):
     """Takes the measurement for the state."""
 
     def update(self, step: int, measured: Matrix, last_input: Matrix) -> Matrix:
-        """The states (N, n) that the agents use and exchange, as an array that will not change."""
+        """The states (N, n) that the agents use and exchange."""
         return measured

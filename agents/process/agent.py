@@ -21,8 +21,7 @@ from transport.session import Message
 from transport.sockets import SPARE_FILES, make_room
 
 _SERVICE_SECONDS = 0.3  # between duties while it steps
-_FLUSH_SECONDS = 0.5
-_COUNT_SECONDS = 2.0
+_FLUSHES_PER_COUNT = 4
 _COAST_STEPS = 1_000
 
 
@@ -109,8 +108,9 @@ class AgentProcess:
             raise Orphaned
         if self._setup:
             self.neighbours.publisher.serve()
-            counts = self._going and now - self._counted_at > _COUNT_SECONDS
-            if counts or now - self._flushed_at > _FLUSH_SECONDS:
+            interval = self._setup["interval"]
+            counts = self._going and now - self._counted_at > _FLUSHES_PER_COUNT * interval
+            if counts or now - self._flushed_at > interval:
                 self.flush(counts)
 
     def flush(self, counts: bool = False) -> None:

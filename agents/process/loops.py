@@ -6,11 +6,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import zmq
 
 from agents.group import finish
-from agents.messages import NOTHING
 from agents.process.agent import AgentProcess
 from transport.links import SLICE
 
@@ -30,20 +28,8 @@ def run_lockstep(process: AgentProcess, steps: int) -> None:
         else:
             turn = group.step(step)
             neighbours.publish(step, 0.0, next(turn))
-            heard = [_await(process, link, step) for link in range(len(neighbours.links))]
-            stamps = None if all(heard) else np.array([step if m else NOTHING for m in heard])
-            finish(turn, neighbours.arrivals(heard, stamps))
+            finish(turn, neighbours.await_all(step, process.serve))
             process.stepped()
-
-
-def _await(process: AgentProcess, link: int, step: int) -> bytes:
-    """A link's message for a step. It is empty if the sender is down, or has held it back."""
-    neighbours = process.neighbours
-    while not (neighbours.silences and neighbours.silent(link, step)):
-        if (message := neighbours.links[link].expect(step)) is not None:
-            return message
-        process.serve()
-    return b""
 
 
 def _prefer_throughput() -> None:
@@ -74,12 +60,7 @@ def run_realtime(process: AgentProcess, steps: int, period: float) -> None:
         due = step * period
         _listen_until(process, due, awake_since)
         late = clock.read() - due
-        newest = [link.newest(step) or (NOTHING, b"") for link in neighbours.links]
-        for index, (_, message) in enumerate(newest):
-            if not message and not neighbours.silent(index, step):
-                neighbours.links[index].redial_if_quiet(at_least=quiet)
-        stamps, heard = np.array([stamp for stamp, _ in newest], int), [m for _, m in newest]
-        finish(turn, neighbours.arrivals(heard, None if (stamps == step).all() else stamps))
+        finish(turn, neighbours.newest(step, quiet))
         process.punctuality.note(late, missed=clock.read() > due + period)
         process.stepped()
 

@@ -1,12 +1,12 @@
 """An agent process's sockets to its neighbours, and the steps at which those are known silent."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from agents.messages import Arrivals, Outbox
+from agents.messages import NOTHING, Arrivals, Outbox
 from agents.schedule import Silence
-from detection.arrays import Integers
 from transport.keys import Context, KeyPair
 from transport.links import Publisher, Subscriber
 
@@ -27,7 +27,10 @@ class Neighbours:
         """Connects as the setup says. Of messages of these `lengths`, it keeps `width` numbers."""
         self._senders, self._receivers = setup["senders"], set(setup["receivers"])
         self.links = [Subscriber(self._context, setup["index"], 8 * n, self.keys) for n in lengths]
-        self._width = width
+        self._rows = np.zeros((len(lengths), width))
+        self._slots = [
+            row[:length].data.cast("B") for row, length in zip(self._rows, lengths, strict=True)
+        ]
         self.publisher.keep(setup["backlog"])
         for peer in setup["peers"]:
             self.meet(peer)
@@ -56,11 +59,33 @@ class Neighbours:
             message = outbox.agents.tobytes() + outbox.links.tobytes()
         self.publisher.publish(step, clock, message)
 
-    def arrivals(self, messages: list[bytes], stamps: Integers | None) -> Arrivals:
-        """A row for each link's message, cut or padded to the width."""
-        size = 8 * self._width
-        rows = bytearray().join([message[:size].ljust(size, b"\0") for message in messages])
-        return Arrivals(np.ndarray((len(messages), self._width), float, rows), stamps)
+    def await_all(self, step: int, meanwhile: Callable[[], None]) -> Arrivals:
+        """Lockstep: the messages of a step, from all in-neighbours that are up and have spoken."""
+        stamps = None
+        for index, link in enumerate(self.links):
+            message: bytes | None = None
+            while message is None and not (self.silences and self.silent(index, step)):
+                if (message := link.expect(step)) is None:
+                    meanwhile()
+            self._put(index, message)
+            if not message:
+                stamps = np.full(len(self.links), step) if stamps is None else stamps
+                stamps[index] = NOTHING
+        return self._rows.copy(), stamps
+
+    def newest(self, step: int, patience: float) -> Arrivals:
+        """Real time: the newest unused messages. A link that is quiet for long is redialled."""
+        stamps = np.full(len(self.links), NOTHING)
+        for index, link in enumerate(self.links):
+            stamps[index], message = link.newest(step) or (NOTHING, None)
+            self._put(index, message)
+            if not message and not self.silent(index, step):
+                link.redial_if_quiet(at_least=patience)
+        return self._rows.copy(), None if (stamps == step).all() else stamps
+
+    def _put(self, index: int, message: bytes | None) -> None:
+        slot = self._slots[index]
+        slot[:] = message[: len(slot)] if message else bytes(len(slot))
 
     def counts(self) -> dict[str, Any]:
         """What happened on the wire of each in-link, and what the publisher turned away."""

@@ -23,10 +23,11 @@ _LEAD = 0.3  # seconds of notice, in real time, for the start, a restart and a l
 _PACED_GRANT = 0.1
 _CLOCK_EVERY = 1.0
 _QUIET = 1.0
+_FLUSH = 0.5  # seconds after which an agent sends an unfinished block; in a crowd, up to five times
 
 
 def _block_steps(scenario: Scenario) -> int:
-    return min(max(8192 // len(scenario.agents), 32), 256)
+    return min(max(16_384 // len(scenario.agents), 32), 256)
 
 
 def common_setup(scenario: Scenario, deployment: Deployment) -> Message:
@@ -38,6 +39,9 @@ def common_setup(scenario: Scenario, deployment: Deployment) -> Message:
         "seed": scenario.settings.seed,
         "steps": scenario.steps,
         "block": block,
+        "interval": _FLUSH
+        if realtime
+        else min(max(len(scenario.agents) / 100, _FLUSH), 5 * _FLUSH),
         "backlog": 0 if realtime else (_BLOCKS_AHEAD + 1) * block,
         "period": Pace(scenario.settings).period if realtime else None,
     }

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from scipy.special import chdtri
@@ -5,7 +6,7 @@ from scipy.special import chdtri
 from detection.algebra import median, nth_smallest
 from detection.detectors import GaussianDetector, ImpDetector, deviations_from_median
 from detection.divergence import folded_kl, gaussian_kl
-from detection.innovation import InnovationLimits, InnovationTest, effective_samples
+from detection.innovation import InnovationLimits, InnovationTest, effective_samples, judge
 from detection.windows import SlidingMean, SlidingMoments
 
 RNG = np.random.default_rng
@@ -59,30 +60,37 @@ def test_order_statistics_are_numpys_with_ties_and_infinities(size):
 
 
 def innovation_test(streams, probability=1e-3):
-    threshold = 1.1 * chdtri(4, probability) / (2 * effective_samples(50, 10))
-    return InnovationTest(InnovationLimits(50, 10, 6.0, float(threshold)), streams, 2)
+    """A function that takes an innovation for each stream, and marks those that fail."""
+    threshold = 1.1 * float(chdtri(4, probability)) / (2 * effective_samples(50, 10))
+    test = InnovationTest.start(InnovationLimits(50, 10, 6.0, threshold), streams, 2)
+
+    def push(innovations):
+        failed = judge_each(test, innovations)
+        assert np.isfinite(test.divergence).all()
+        return failed
+
+    return push
+
+
+@numba.njit
+def judge_each(test, innovations):
+    return np.array([judge(test, row, z, 0.0)[0] for row, z in enumerate(innovations)])
 
 
 def test_nominal_innovations_fail_less_often_than_designed():
-    test, rng, failures = innovation_test(1000), RNG(2), 0
-    for step in range(1000):
-        failed = test.push(rng.standard_normal((1000, 2)), np.zeros(1000))
-        failures += 0 if failed is None or step % 10 != 9 else failed.sum()
+    push, rng = innovation_test(1000), RNG(2)
+    failures = sum([push(rng.standard_normal((1000, 2))).sum() for _ in range(1000)][9::10])
     assert 0 < failures < 1e-3 * 1000 * 100
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(0.8, 1.0), (0.0, 1.6)])
 def test_a_shifted_or_wider_innovation_fails(shift, scale):
-    test, rng = innovation_test(50), RNG(3)
-    for _ in range(200):
-        failed = test.push(shift + scale * rng.standard_normal((50, 2)), np.zeros(50))
-    assert failed.all()
+    push, rng = innovation_test(50), RNG(3)
+    assert [push(shift + scale * rng.standard_normal((50, 2))) for _ in range(200)][-1].all()
 
 
 @pytest.mark.parametrize("value", [7.0, 1e300, np.inf, np.nan])
 def test_a_jump_fails_at_once_and_is_forgotten(value):
-    test = innovation_test(2)
-    with np.errstate(all="ignore"):
-        assert test.push(np.array([[value, 0], [0, 0]]), np.zeros(2)).tolist() == [True, False]
-    assert np.isfinite(test.divergence).all()
-    assert [test.push(np.zeros((2, 2)), np.zeros(2)) for _ in range(100)][-1] is None
+    push = innovation_test(2)
+    assert push(np.array([[value, 0], [0, 0]])).tolist() == [True, False]
+    assert not [push(np.zeros((2, 2))) for _ in range(100)][-1].any()

@@ -8,6 +8,7 @@ from cases import IMP, attack, figures, five, one_agent, simulate, take_step
 
 import trustsync
 from agents.defences.guarded.notices import Notices
+from agents.parts.monitor import CommandInput
 from agents.specs import to_wire
 
 LONG = {"duration": 36.0, "dt": 0.02, "metrics.tail": 5.0}
@@ -156,13 +157,11 @@ def test_only_a_leader_can_give_notice(liar, believed):
 
 
 def test_a_notice_lapses_after_two_more_epochs():
-    leader, follower = (
-        Notices([config.defence.notices], config.defence.common.decay, np.zeros(1, int))
-        for config in trustsync.load(five(command=[MANOEUVRE])).deploy({}).configs[:2]
-    )
-    leader.lead(300, np.ones((1, 2)))
-    follower.hear(300, leader.newest)
-    assert [follower.in_force(step)[0] for step in (300, 449, 450)] == [True, True, False]
+    deployment = trustsync.load(five(command=[MANOEUVRE])).deploy({})
+    settings, view = deployment.configs[0].defence, deployment.group([0], [0]).view
+    notices = Notices([settings.notices], settings.common.decay, view)
+    notices.lead(300, CommandInput(np.ones((1, 1)), np.ones(1, bool)))
+    assert [notices.in_force(step)[0] for step in (300, 449, 450)] == [True, True, False]
 
 
 def test_its_design_knows_nothing_of_attacks_or_the_seed():

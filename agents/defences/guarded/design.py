@@ -76,16 +76,16 @@ def _common(basis: DesignBasis, options: GuardedOptions) -> tuple[CommonSettings
     )
     vote = VoteSettings(
         directions=np.ascontiguousarray(response.directions),
-        initial_spread=basis.initial_spread,
+        start_up_steps=decay.steps,
+        start_up=basis.initial_spread * decay.bounds,
         error_pull=2 * response.area(response.pull) if tolerant else 0.0,
-        estimate_pull=reach * np.sqrt(unsure),
-        memory=4 * basis.window,
+        estimate_pull=np.outer(kalman.relative_errors() - 1.0, reach * np.sqrt(unsure)),
+        follow_rate=1 / (4 * basis.window),
     )
     common = CommonSettings(
         limits=_limits(basis, options, size),
         self_std=math.sqrt(model.process_covariance.max() + (_EXACT * basis.scale) ** 2),
         kalman=kalman.gains(HISTORY, fade),
-        relative_errors=kalman.relative_errors(),
         # e^{A dt} is not linear in A's entries: the margin covers the higher terms.
         model_tolerance=1.25 * options.model_tolerance,
         error_fade=fade,

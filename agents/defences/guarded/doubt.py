@@ -2,55 +2,90 @@
 
 import numpy as np
 
-from agents.defences.guarded.probation import Probation
+from agents.defences.guarded.probation import Probation, bar, review
 from agents.defences.guarded.settings import CommonSettings
 from agents.view import GroupView
-from detection.algebra import norms, times
+from detection.algebra import assign, norms
 from detection.arrays import Mask, Matrix, Vector
+from detection.compiling import bind, step_kernel
 from detection.consensus import resilient_input
-from detection.innovation import ModelError, SelfCheck
+from detection.dynamics import advance
+from detection.innovation import ModelError, SelfCheck, fails_self_check
 
 
-class SelfDoubt(Probation):
-    """Agents that are `barred` doubt themselves.
+class SelfDoubt:
+    """Agents that are barred by this `probation` doubt themselves, and have `belief` 0.
 
     If they hear nobody, `nominal_state` (N, n) is where they would be without the attack.
+    `push(own, last_input, last_command, step)` checks a step, and counts those that doubt.
     """
 
-    def __init__(self, view: GroupView, settings: CommonSettings) -> None:
-        agents, A, B = len(view.agents), view.model.A, view.model.B
-        super().__init__(settings.hold, agents)
+    def __init__(self, view: GroupView, settings: CommonSettings, belief: Vector) -> None:
         self._view, self._settings = view, settings
-        error = ModelError(A, B, settings.model_tolerance, settings.error_fade, agents)
-        self.check = SelfCheck(A, B, settings.self_std, error, settings.limits)
-        self.nominal_state = np.zeros((agents, len(A)))
+        agents, A, B = len(view.agents), view.model.A, view.model.B
+        error = ModelError(settings.model_tolerance, settings.error_fade, np.zeros(agents))
+        self.check = SelfCheck.start(A, B, settings.self_std, error, settings.limits)
+        self.probation, self.nominal_state = Probation.start(agents), np.zeros((agents, len(A)))
         self._settled_by = np.zeros(agents, dtype=int)
+        self.push = bind(_check, self.check, self.probation, self.nominal_state, belief)
 
     def agreement(self) -> Vector:
         """The distance (N) within which a state agrees with each agent's."""
-        return self._settings.agreement + self._settings.error_distance * self.check.error
-
-    def push(self, step: int, own: Matrix, last_input: Matrix, push: Matrix | None) -> None:
-        """Checks one step, in which commands moved the states by `push`."""
-        if self.anyone:
-            self.nominal_state = times(self._view.model.A, self.nominal_state)
-            if push is not None:
-                self.nominal_state += push
-        failed = self.check.push(step, own, last_input)
-        if failed is not None and (new := self.bar(step, failed)) is not None:
-            self.nominal_state[new] = self.check.expected[new]
+        return self._settings.agreement + self._settings.error_distance * self.check.bound
 
     def reconsider(self, step: int, own: Matrix, d: Matrix, share: Vector, alone: Mask) -> None:
         """Ends the doubt of an agent that is back with its neighbours or, `alone`, where it was.
 
         In a network that never rests it is enough to have had the time to get back.
         """
-        view, identity = self._view, np.eye(own.shape[1])
-        self.nominal_state[~alone] = own[~alone]
-        heard = np.where(share[:, None] > 0, d, 0.0)
-        pull = resilient_input(identity, share, view.weights, heard, view.first_link)
+        view, settings, doubt = self._view, self._settings, self.probation
+        np.copyto(self.nominal_state, own, where=~alone[:, None])
+        heard, pull = np.where(share[:, None] > 0, d, 0.0), np.empty_like(own)
+        resilient_input(np.eye(own.shape[1]), share, view.weights, heard, view.first_link, pull)
         total = np.bincount(view.receiver, share * view.weights, len(own)) + alone
         distance = norms(self.nominal_state - own + pull / total[:, None])
-        lately = self.barred & (step - self.last_offence <= self._settings.limits.stride)
-        self._settled_by[lately] = step + self._settings.decay.settling(distance[lately])
-        self.review(step, (distance <= self.agreement()) | (step > self._settled_by))
+        lately = doubt.barred & (step - doubt.last_offence <= settings.limits.stride)
+        self._settled_by[lately] = step + settings.decay.settling(distance[lately])
+        back = (distance <= self.agreement()) | (step > self._settled_by)
+        review(doubt, back, step, settings.hold)
+
+
+@step_kernel
+def _check(
+    check: SelfCheck,
+    doubt: Probation,
+    nominal_state: Matrix,
+    belief: Vector,
+    own: Matrix,
+    last_input: Matrix,
+    last_command: Matrix,
+    step: int,
+) -> int:
+    doubting = 0
+    for i in range(len(own)):
+        failed = fails_self_check(check, i, step, own[i], last_input[i])
+        if doubt.barred[i]:
+            advance(check.A, check.B, nominal_state[i], last_command[i], check.z)
+        elif failed:
+            assign(nominal_state[i], check.expected[i])
+        if failed:
+            bar(doubt, i, step)
+        belief[i] = not doubt.barred[i]
+        doubting += doubt.barred[i]
+    return doubting
+
+
+@step_kernel
+def check_local_plants(
+    check: SelfCheck,
+    divergence: Matrix,
+    alarm: Matrix,
+    measured: Matrix,
+    last_input: Matrix,
+    step: int,
+) -> None:
+    """Lets heterogeneous agents' own plants raise the first detector's `divergence` and `alarm`."""
+    for i in range(len(measured)):
+        if fails_self_check(check, i, step, measured[i], last_input[i]):
+            alarm[i, 0] = 1.0
+        divergence[i, 0] = max(divergence[i, 0], check.test.divergence[i])

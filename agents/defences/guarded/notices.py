@@ -11,9 +11,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.defences.guarded.settings import DecayBound, NoticeSettings
-from detection.algebra import norms
+from agents.inbox import GroupInbox
+from agents.parts.monitor import CommandInput
+from agents.view import GroupView
+from detection.algebra import norms, times
 from detection.arrays import Columns, Integers, Mask, Matrix, Vector
-from detection.compiling import kernel
+from detection.compiling import bind, step_kernel
 
 WIDTH = 4
 """The numbers in a notice: an epoch, and a token in three parts."""
@@ -52,25 +55,26 @@ class Signer:
 class Notices:
     """The `newest` genuine notice (N, 4) that each agent knows, which it passes on."""
 
-    def __init__(self, rows: Sequence[NoticeSettings], decay: DecayBound, receiver: Integers):
-        self._settings, self._decay, self._receiver = rows[0], decay, receiver
-        self._leads = np.array([row.secret is not None for row in rows])
+    def __init__(self, rows: Sequence[NoticeSettings], decay: DecayBound, view: GroupView) -> None:
+        self._settings, self._decay = rows[0], decay
+        self._B, self._receiver = view.model.B, view.receiver
         self._signer = next((Signer(row) for row in rows if row.secret), None)
         self._checked = 0, rows[0].anchor  # the latest link of the chain that is known to be right
         self._refused: set[tuple[float, ...]] = set()
         self._moved, self._busy_until = np.zeros(len(rows)), np.full(len(rows), -1)
         self._last_busy = -1
-        self._newer = np.zeros(len(receiver), dtype=bool)
+        self._newer = np.zeros(len(view.links), dtype=bool)
         self.newest: Matrix = np.zeros((len(rows), WIDTH))
+        self._find_newer = bind(_find_newer, self.newest, view.receiver, self._newer)
 
     def in_force(self, step: int) -> Mask:
         """Marks the agents that know of a notice for this epoch or the two before."""
         return self.newest[:, 0] >= max(self._settings.epoch(step) - 2, 1)
 
-    def lead(self, step: int, push: Matrix | None) -> None:
-        """Leaders give notice while a command moves their state by `push`, until that dies out."""
-        if self._signer and push is not None:
-            size = norms(push) * self._leads
+    def lead(self, step: int, command: CommandInput | None) -> None:
+        """Leaders give notice while a command moves their state, and until that has died out."""
+        if command:
+            size = norms(times(self._B, command.input))
             self._moved = self._moved * (step <= self._busy_until) + size
             until = step + self._decay.settling(self._moved)
             self._busy_until = np.where(size > 0, until, self._busy_until)
@@ -78,13 +82,13 @@ class Notices:
         if self._signer and step <= self._last_busy:
             self.newest[step <= self._busy_until] = self._signer.notice(step)
 
-    def hear(self, step: int, heard: Columns) -> None:
-        """Takes up any newer genuine notice among those on the links (E, 4)."""
-        if not _find_newer(heard, self.newest, self._receiver, self._newer):
+    def hear(self, inbox: GroupInbox) -> None:
+        """Takes up any newer genuine notice among the neighbours'."""
+        if not self._find_newer(heard := inbox.field("notice")):
             return
         offered, receivers = heard[self._newer], self._receiver[self._newer]
         for notice in sorted(set(map(tuple, offered.tolist()))):
-            if self._genuine(notice, step):
+            if self._genuine(notice, inbox.step):
                 self.newest[receivers[(offered == notice).all(axis=1)]] = notice
 
     def _genuine(self, notice: tuple[float, ...], step: int) -> bool:
@@ -103,8 +107,8 @@ class Notices:
         return False
 
 
-@kernel
-def _find_newer(heard: Columns, newest: Matrix, receiver: Integers, newer: Mask) -> int:
+@step_kernel
+def _find_newer(newest: Matrix, receiver: Integers, newer: Mask, heard: Columns) -> int:
     """Marks the links that offer a later epoch than their receiver knows, and counts them."""
     count = 0
     for e in range(len(heard)):

@@ -1,38 +1,57 @@
 """Barring on evidence, and admitting again after a spell of good conduct."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from detection.arrays import Mask
+from detection.arrays import Integers, Mask
+from detection.compiling import kernel, subroutine
 
 _MOST_DOUBLINGS = 3
 
 
-class Probation:
-    """Which rows are `barred`, `since` which step, and whether `anyone` is.
+class Probation(NamedTuple):
+    """Which rows are `barred`, `since` which step, and the step of each one's `last_offence`."""
 
-    A spell is `hold` steps. Each new offence doubles it, so on-off attacks gain little.
+    barred: Mask
+    since: Integers
+    last_offence: Integers
+    last_lapse: Integers
+    offences: Integers
+
+    @classmethod
+    def start(cls, rows: int) -> "Probation":
+        """With nobody barred."""
+        return cls(np.zeros(rows, dtype=bool), *np.zeros((4, rows), dtype=int))
+
+
+@subroutine
+def bar(probation: Probation, row: int, step: int) -> None:
+    """Bars a row, or restarts its spell."""
+    probation.last_offence[row] = step
+    if not probation.barred[row]:
+        probation.barred[row], probation.since[row] = True, step
+        probation.offences[row] += 1
+
+
+@kernel
+def bar_all(probation: Probation, guilty: Mask, step: int) -> None:
+    """Bars the marked rows."""
+    for row in range(len(guilty)):
+        if guilty[row]:
+            bar(probation, row, step)
+
+
+@kernel
+def review(probation: Probation, behaving: Mask, step: int, hold: int) -> None:
+    """Admits whoever has been `behaving` for a whole spell.
+
+    The first spell is `hold` steps. Each new offence doubles it, so on-off attacks gain little.
     """
-
-    def __init__(self, hold: int, rows: int) -> None:
-        self._hold = hold
-        self._offences, self._last_lapse, self.last_offence, self.since = np.zeros((4, rows), int)
-        self.barred = np.zeros(rows, dtype=bool)
-        self.anyone = False
-
-    def bar(self, step: int, guilty: Mask) -> Mask | None:
-        """Bars some rows and restarts their spell. Marks those newly barred; None if none is."""
-        self.last_offence[guilty] = step
-        if not np.count_nonzero(new := guilty & ~self.barred):
-            return None
-        self._offences[new] += 1
-        self.since[new], self.barred[new], self.anyone = step, True, True
-        return new
-
-    def review(self, step: int, behaving: Mask) -> None:
-        """Admits whoever has been `behaving` for a whole spell."""
-        self._last_lapse[self.barred & ~behaving] = step
-        if np.count_nonzero(hopeful := self.barred & behaving):
-            spell = self._hold << np.minimum(self._offences[hopeful] - 1, _MOST_DOUBLINGS)
-            good = step - np.maximum(self._last_lapse, self.last_offence)[hopeful]
-            self.barred[hopeful] = good < spell
-            self.anyone = bool(self.barred.any())
+    for row in range(len(behaving)):
+        if probation.barred[row] and not behaving[row]:
+            probation.last_lapse[row] = step
+        elif probation.barred[row]:
+            spell = hold << min(probation.offences[row] - 1, _MOST_DOUBLINGS)
+            good = step - max(probation.last_lapse[row], probation.last_offence[row])
+            probation.barred[row] = good < spell

@@ -1,6 +1,6 @@
 """The options of `guarded`, and what its design tells each agent."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Lt
@@ -10,9 +10,6 @@ from agents.specs import Spec, register
 from detection.arrays import Array, Integers, Mask, Matrix, Vector
 from detection.innovation import InnovationLimits
 from detection.kalman import KalmanGains
-
-register(InnovationLimits)
-register(KalmanGains)
 
 
 class GuardedOptions(Spec):
@@ -34,10 +31,6 @@ class DecayBound(Spec):
     bounds: Vector
     quiet: float
 
-    def at(self, step: int) -> float:
-        """The bound after so many steps."""
-        return float(self.bounds[self.steps.searchsorted(step, "right") - 1])
-
     def settling(self, size: Array) -> Array:
         """The steps after which a disagreement of each size has sunk into the noise."""
         reached = np.searchsorted(-self.bounds, -self.quiet / np.fmax(size, 1e-300))
@@ -57,18 +50,23 @@ class NoticeSettings(Spec):
         return step // self.epoch_steps + 1
 
 
-class VoteSettings(Spec):
-    """A pull is a component of `directions`·d. A healthy one is explained by:
+class VoteSettings(NamedTuple):
+    """A pull is a component of `directions`·d. Besides noise, a healthy one is explained by:
 
-    a start within `initial_spread`; `error_pull` for each unit of model error; and `estimate_pull`
-    (m) for each steady deviation by which an observer's error is still larger.
+    - the initial disagreement, up to `start_up[k]` from `start_up_steps[k]` on;
+    - `error_pull` for each unit of model error;
+    - `estimate_pull[s]` (m), while an observer has had only s samples.
     """
 
     directions: Matrix
-    initial_spread: float
+    start_up_steps: Integers
+    start_up: Vector
     error_pull: float
-    estimate_pull: Vector
-    memory: int  # the steps by which the agent's copy of its own trajectory lags
+    estimate_pull: Matrix
+    follow_rate: float  # of the lagging copy of an agent's trajectory, at each step
+
+
+register(InnovationLimits, KalmanGains, VoteSettings)
 
 
 class CommonSettings(Spec):
@@ -82,7 +80,6 @@ class CommonSettings(Spec):
     limits: InnovationLimits
     self_std: float
     kalman: KalmanGains
-    relative_errors: Vector
     model_tolerance: float
     error_fade: float
     error_distance: float

@@ -1,132 +1,121 @@
 """The majority test, which backs the observers up against a liar with a consistent story."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from agents.defences.guarded.observers import LinkObservers
-from agents.defences.guarded.settings import GuardedSettings
+from agents.defences.guarded.settings import GuardedSettings, VoteSettings
 from agents.view import GroupView
-from detection.algebra import Powers, distance, median, norms, nth_smallest, times
+from detection.algebra import assign, distance, dot, median, nth_smallest
 from detection.arrays import Array, Integers, Mask, Matrix, Vector
-from detection.compiling import kernel, subroutine
+from detection.compiling import kernel, step_kernel, subroutine
+from detection.dynamics import move_freely
 
-_STRIDE = 10  # steps between corrections of the lagging trajectory
 _MARGIN = 2.5  # how many times the majority's own radius an outlier must stand away
 
 
-class Vote:
+class Vote(NamedTuple):
     """Finds a neighbour that pulls harder than a healthy network explains, and stands alone.
 
-    The pull of a link is K·d with K's rows scaled to length 1. What is explained: noise, the
-    decaying initial disagreement, model error, and a link's return from an outage. Three or more
-    links in use decide by their median. Two decide with a lagging copy of the agent's own
-    trajectory, which shows which of them left the common one.
+    The pull of a link is K·d with K's rows scaled to length 1. Noise explains up to its `limit`.
+    No vote is held while an agent is `waiting_until` a link that has returned has settled.
     """
 
-    def __init__(self, view: GroupView, settings: Sequence[GuardedSettings]) -> None:
-        self._view, self._common, self._settings = view, settings[0].common, settings[0].common.vote
-        self._limit = np.concatenate([row.pull_limit for row in settings])
-        self._independent = np.concatenate([row.independent for row in settings])
-        self._powers = Powers(view.model.A)
-        self._powers.reach(_STRIDE)
-        self._lagging, self._corrected_at, self._step = np.empty((0, 0)), 0, -2
-        self._waiting_until = np.zeros(len(view.agents), dtype=int)
-        self._suspects = np.zeros(len(view.links), dtype=bool)
+    settings: VoteSettings
+    A: Matrix
+    first_link: Integers
+    limit: Matrix
+    waiting_until: Integers
+    last_step: Integers
+    lagging: Matrix  # a copy of the agent's own trajectory, which follows it slowly
+    suspects: Mask
+    scratch: Vector
 
-    def wait(self, step: int, distances: Vector) -> None:
-        """Holds no vote while links that came back at these distances (E) settle."""
-        until = step + self._common.decay.settling(distances)
-        np.maximum.at(self._waiting_until, self._view.receiver, until)
-
-    def outliers(
-        self, step: int, own: Matrix, observers: LinkObservers, share: Vector, error: Vector
-    ) -> Mask | None:
-        """Marks the links to bar; None if none is suspect. Call it at every step.
-
-        Only links with a `share` vote, or can be barred. `error` (N) bounds the model's.
-        """
-        view, settings, d = self._view, self._settings, observers.discrepancy
-        self._follow(step, own)
-        if not _find_suspects(
-            times(settings.directions, d),
-            self._limit,
-            settings.initial_spread * self._common.decay.at(step),
-            settings.error_pull,
-            error,
-            settings.estimate_pull,
-            self._common.relative_errors,
-            observers.samples,
-            view.receiver,
-            self._suspects,
-        ):
-            return None
-        suspects = self._suspects & (step >= self._waiting_until)[view.receiver]
-        moved = norms(d + (own - self._lagging_at(step))[view.receiver])
-        return _stand_alone(
-            suspects, share > 0, d, moved, view.weights, self._independent, view.first_link
+    @classmethod
+    def start(cls, view: GroupView, settings: Sequence[GuardedSettings]) -> "Vote":
+        """Before the first step."""
+        agents, size = len(view.agents), len(view.model.A)
+        return cls(
+            settings[0].common.vote,
+            view.model.A,
+            view.first_link,
+            limit=np.concatenate([row.pull_limit for row in settings]),
+            waiting_until=np.zeros(agents, dtype=int),
+            last_step=np.full(agents, -2),
+            lagging=np.zeros((agents, size)),
+            suspects=np.zeros(len(view.links), dtype=bool),
+            scratch=np.zeros(size),
         )
 
-    def _follow(self, step: int, own: Matrix) -> None:
-        if step != self._step + 1:
-            self._lagging, self._corrected_at = own, step
-        elif step - self._corrected_at >= _STRIDE:
-            lagging = self._lagging_at(step)
-            self._lagging = lagging + _STRIDE / self._settings.memory * (own - lagging)
-            self._corrected_at = step
-        self._step = step
 
-    def _lagging_at(self, step: int) -> Matrix:
-        return times(self._powers.table[step - self._corrected_at], self._lagging)
-
-
-@kernel
-def _find_suspects(
-    pull: Matrix,
-    limit: Matrix,
-    start_up: float,
-    error_pull: float,
-    error: Vector,
-    estimate_pull: Vector,
-    relative_errors: Vector,
-    samples: Integers,
-    receiver: Integers,
-    suspects: Mask,
+@step_kernel
+def find_suspects(
+    vote: Vote, d: Matrix, samples: Integers, share: Vector, error: Vector, own: Matrix, step: int
 ) -> int:
-    """Marks the links whose pull is beyond what is explained, and counts them."""
-    count = 0
-    for e, i in enumerate(receiver):
-        suspects[e] = False
-        for k in range(pull.shape[1]):
-            unsure = estimate_pull[k] * (relative_errors[samples[e]] - 1.0)
-            suspects[e] |= abs(pull[e, k]) > limit[e, k] + start_up + error_pull * error[i] + unsure
-        count += suspects[e]
+    """Marks and counts the links in use whose pull is beyond what is explained.
+
+    That is noise, the decaying initial disagreement, the model's `error` (N), and an estimate that
+    has few `samples` behind it. It must see every step.
+    """
+    settings, count = vote.settings, 0
+    start_up = settings.start_up[np.searchsorted(settings.start_up_steps, step, "right") - 1]
+    for i in range(len(own)):
+        _follow(vote, i, own[i], step)
+        for e in range(vote.first_link[i], vote.first_link[i + 1]):
+            beyond = False
+            for k in range(len(settings.directions)):
+                explained = start_up + settings.error_pull * error[i]
+                explained += settings.estimate_pull[samples[e], k]
+                beyond |= abs(dot(settings.directions[k], d[e])) > vote.limit[e, k] + explained
+            vote.suspects[e] = beyond and share[e] > 0 and step >= vote.waiting_until[i]
+            count += vote.suspects[e]
     return count
 
 
+@subroutine
+def _follow(vote: Vote, i: int, own: Array, step: int) -> None:
+    lagging = vote.lagging[i]
+    if step == vote.last_step[i] + 1:
+        move_freely(vote.A, lagging, 1, vote.scratch)
+        for k in range(len(own)):
+            lagging[k] += vote.settings.follow_rate * (own[k] - lagging[k])
+    else:
+        assign(lagging, own)
+    vote.last_step[i] = step
+
+
 @kernel
-def _stand_alone(
+def outliers(
     suspects: Mask,
-    votes: Mask,
+    share: Vector,
     d: Matrix,
     moved: Vector,
     weights: Vector,
     independent: Mask,
     first_link: Integers,
 ) -> Mask:
-    """Marks the suspects that lose the vote. `moved` is the distance from the lagging copy."""
-    alone, room = suspects.copy(), np.empty(len(d), np.int64)
+    """Marks the suspects that stand alone among the links in use.
+
+    Three or more decide by their median. Two decide by how far each has `moved` from the agent's
+    lagging trajectory, if the other one is `independent` of this agent and so no mere echo.
+    """
+    alone, voters = suspects.copy(), np.empty(len(d), np.int64)
+    values, centre = np.empty(len(d)), np.empty(d.shape[1])
     for i in range(len(first_link) - 1):
         count = accused = 0
         for e in range(first_link[i], first_link[i + 1]):
             alone[e] = False
-            if votes[e]:
-                room[count] = e
+            if share[e] > 0:
+                voters[count] = e
                 count, accused = count + 1, accused + suspects[e]
         if accused and count > 2:
-            _by_majority(room[:count], suspects, d, moved, alone)
+            radius, usual = _majority(voters[:count], d, moved, centre, values[:count])
+            for e in voters[:count]:
+                stayed = _MARGIN * moved[e] < usual  # it is the others who are leaving
+                alone[e] = suspects[e] and distance(d[e], centre) > _MARGIN * radius and not stayed
         elif accused and count == 2:
-            for e, witness in ((room[0], room[1]), (room[1], room[0])):
+            for e, witness in ((voters[0], voters[1]), (voters[1], voters[0])):
                 further = moved[e] > _MARGIN * moved[witness]
                 stronger = weights[e] * moved[e] > _MARGIN * weights[witness] * moved[witness]
                 alone[e] = suspects[e] and further and stronger and independent[witness]
@@ -134,9 +123,10 @@ def _stand_alone(
 
 
 @subroutine
-def _by_majority(voters: Array, suspects: Array, d: Array, moved: Array, alone: Array) -> None:
-    """A suspect is `alone` if it is far from the median, unless the others are leaving."""
-    values, centre = np.empty(len(voters)), np.empty(d.shape[1])
+def _majority(
+    voters: Array, d: Array, moved: Array, centre: Array, values: Array
+) -> tuple[float, float]:
+    """Sets the voters' median `centre`. Gives the majority's radius, and the median `moved`."""
     for k in range(len(centre)):
         for j, e in enumerate(voters):
             values[j] = d[e, k]
@@ -146,7 +136,4 @@ def _by_majority(voters: Array, suspects: Array, d: Array, moved: Array, alone: 
     radius = nth_smallest(values, len(voters) // 2)
     for j, e in enumerate(voters):
         values[j] = moved[e]
-    usual = median(values)
-    for e in voters:
-        stayed = _MARGIN * moved[e] < usual
-        alone[e] = suspects[e] and distance(d[e], centre) > _MARGIN * radius and not stayed
+    return radius, median(values)
