@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from agents.attacks.attacker import Attacker
-from agents.attacks.injector import AttackPoint
 from agents.channel import Channel
 from agents.commands import Commands
 from agents.config import AgentConfig
@@ -41,8 +40,8 @@ def assemble(
         physical = Formation(offsets)
     if designs := [row.physical for row in rows if isinstance(row.physical, RegulatorSettings)]:
         local = LinearPlant([each.plant for each in designs[: len(agents)]], agents, seeds, "body ")
-        sensor = partial(attacker.at, AttackPoint.LOCAL_SENSOR)
-        actuator = partial(attacker.at, AttackPoint.LOCAL_ACTUATOR)
+        sensor = partial(attacker.at, "local sensor")
+        actuator = partial(attacker.at, "local actuator")
         physical = OutputRegulator(designs, local, plant.state, monitor, sensor, actuator)
     return Group(
         view=view,

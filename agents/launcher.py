@@ -20,8 +20,8 @@ from typing import Any
 
 import msgpack
 
+from agents.kernels import load_kernels
 from agents.process import main as agent
-from detection.compiling import load_kernels
 
 _PR_SET_PDEATHSIG = 1
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None

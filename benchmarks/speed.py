@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
@@ -134,7 +135,7 @@ def memory():
 
 def compiling():
     """Seconds to import and compile every kernel, and then to import and load them."""
-    code = "import agents.launcher as launcher; launcher.load_kernels()"
+    code = "from agents.kernels import load_kernels; load_kernels(lambda *_: None)"
     with tempfile.TemporaryDirectory() as cache:
         for what in ("compile", "load"):
             began = time.perf_counter()
@@ -144,6 +145,7 @@ def compiling():
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "control: these gains")  # see `ring`
     sys.stdout.reconfigure(line_buffering=True)
     parts = {
         part.__name__: part

@@ -15,7 +15,7 @@ from agents.plugins import Allowed
 from coordinator.errors import RunError, ScenarioError
 from coordinator.inline import Simulation
 from coordinator.pace import Pace
-from coordinator.processes.launching import check_resources, start_method
+from coordinator.processes.launching import check_resources
 from coordinator.processes.sites import ListenOptions
 from coordinator.processes.supervisor import Supervisor
 from coordinator.scenario.scenario import Scenario
@@ -98,7 +98,6 @@ def _check(scenario: Scenario, inline: bool, listen: ListenOptions | None) -> No
             check_resources(0, 0, count + listen.hosts)
         else:
             check_resources(count, most, count)
-            start_method()
 
 
 @contextmanager

@@ -25,6 +25,8 @@ from llvmlite.binding import get_host_cpu_name
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+COMPILING = "compiling the kernels (only this once)"
+
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
 # numpy's error model gives NaN or infinity where Python would raise.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -59,30 +61,30 @@ def bind(compiled: Any, *leading: object) -> Callable[..., Any]:
     load_kernels()
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return partial(compiled, *leading)
-    ((signature, result),) = compiled.overloads.items()
+    signature = _signature(compiled)
     for place, (given, wanted) in enumerate(zip(leading, signature, strict=False)):
         if not _fits(given, wanted):
             raise TypeError(f"argument {place + 1} of {compiled.__name__} is no {wanted}")
-    return partial(result.entry_point, *leading)
+    return partial(compiled.overloads[signature].entry_point, *leading)
 
 
-def load_kernels(progress: Callable[[int, int], None] = lambda done, total: None) -> None:
+def load_kernels(progress: Callable[[int, int], None] | None = None) -> None:
     """Loads the kernels imported so far, and compiles any that the cache lacks.
 
-    `progress` is called only if there is compiling to do.
+    From the first that it compiles, it tells `progress` how many are done, of how many. Without
+    that, it says in one line on standard error why it takes so long.
     """
     with _loading:
-        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-            return
-        total = len(_waiting)
-        compiling = False
-        while _waiting:
-            folder = _folder_of(_waiting[0].__module__.partition(".")[0])
-            compiling = compiling or not any(folder.glob(f"*/*.{_waiting[0].__name__}-*.nbi"))
-            if compiling:
-                progress(total - len(_waiting), total)
-            _load(_waiting[0], folder)
+        done = 0
+        while _waiting and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            _load(compiled := _waiting[0])
             del _waiting[0]
+            if done or compiled.stats.cache_misses:
+                done += 1
+                if progress:
+                    progress(done, done + len(_waiting))
+                elif done == 1:
+                    print(f"trustsync: {COMPILING} ...", file=sys.stderr)
 
 
 @cache
@@ -115,9 +117,9 @@ def _folder_of(package: str) -> Path:
     return cache_home() / f"{package}-{digest.hexdigest()[:16]}"
 
 
-def _load(compiled: Any, folder: Path) -> None:
-    hints = get_type_hints(compiled.py_func, include_extras=True)
-    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+def _load(compiled: Any) -> None:
+    folder = _folder_of(compiled.__module__.partition(".")[0])
+    signature = _signature(compiled)
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
@@ -131,6 +133,12 @@ def _load(compiled: Any, folder: Path) -> None:
             compiled.recompile()  # this empties the kernel's cache
             compiled.compile(signature)
     compiled.disable_compile()
+
+
+@cache
+def _signature(compiled: Any) -> tuple[Any, ...]:
+    hints = get_type_hints(compiled.py_func, include_extras=True)
+    return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
 
 
 def _numba_type(hint: Any) -> Any:

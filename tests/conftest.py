@@ -8,8 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def pytest_sessionstart(session):
     """Compiles the kernels before any worker or test would."""
     if not hasattr(session.config, "workerinput"):
-        import coordinator.inline  # noqa: F401 (which brings in every kernel)
-        from detection.compiling import load_kernels
+        from agents.kernels import load_kernels
 
         load_kernels()
 

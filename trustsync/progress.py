@@ -8,8 +8,9 @@ from typing import Self
 import rich.progress
 from rich.console import Console
 
+from agents.kernels import load_kernels
 from coordinator.telemetry.listener import Listener
-from detection.compiling import load_kernels
+from detection.compiling import COMPILING
 
 
 def printable(text: object) -> str:
@@ -62,8 +63,8 @@ class Progress(Listener):
             self._console.print(printable(text))
 
     def load_kernels(self) -> None:
-        """Loads the kernels, and shows the progress of compiling them if that is needed."""
-        load_kernels(partial(self.progress, "compiling the kernels (only this once)"))
+        """Loads the kernels now. Compiling them gets a bar or, without bars, one line."""
+        load_kernels(partial(self.progress, COMPILING) if self._bars else None)
 
     def warn(self, text: str) -> None:
         """Prints a warning, or raises it as a Python warning when nothing is printed."""

@@ -1,5 +1,6 @@
 """All attacks on a group, with a method for each arrow of the step on which they can act."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,7 +23,7 @@ class Attacker:
     ) -> None:
         self._view, self._settings, self._seeds, self._allowed = view, settings, seeds, allowed
         self.present = False  # whether there is any attack here, now or to come
-        self._at: dict[str, list[Injector]] = {point: [] for point in AttackPoint}
+        self._at: dict[AttackPoint, list[Injector]] = defaultdict(list)
         self._on_links: list[LinkTampering] = []
         self._liars: list[Liars] = []
         self._forger = InputForger(view)
@@ -58,14 +59,14 @@ class Attacker:
 
     def on_sensor(self, step: int, measured: Matrix, state: Matrix) -> Matrix:
         """xᶜ = x + xᵈ of the paper's (6)."""
-        falsified = self.at(AttackPoint.SENSOR, step, measured, state)
+        falsified = self.at("sensor", step, measured, state)
         self._last_offset = self._offset
         self._offset = self._no_offset if falsified is measured else falsified - measured
         return falsified
 
     def on_actuator(self, step: int, u: Matrix, state: Matrix) -> Matrix:
         """uᶜ = u + uᵈ of the paper's (5)."""
-        return self.at(AttackPoint.ACTUATOR, step, u, state)
+        return self.at("actuator", step, u, state)
 
     def on_last_input(self, step: int, u: Matrix, applied: Matrix) -> Matrix:
         """The last input as the agents recall it. A liar's explains the state that it shows."""

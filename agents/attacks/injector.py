@@ -1,6 +1,6 @@
 """What an attack does to the values that pass it: it adds a signal to them, or replays them."""
 
-from enum import StrEnum
+from typing import Literal
 
 from agents.schedule import Scheduled
 from agents.signals import SignalContext, SignalSpec
@@ -22,13 +22,8 @@ class Attack(Scheduled):
     lie: bool
 
 
-class AttackPoint(StrEnum):
-    """The arrows within an agent. The local ones are those of a heterogeneous agent's own plant."""
-
-    SENSOR = "sensor"
-    ACTUATOR = "actuator"
-    LOCAL_SENSOR = "local sensor"
-    LOCAL_ACTUATOR = "local actuator"
+AttackPoint = Literal["sensor", "actuator", "local sensor", "local actuator"]
+"""The arrows within an agent. The local ones are those of a heterogeneous agent's own plant."""
 
 
 class AgentAttack(Attack):

@@ -8,7 +8,7 @@ from detection.arrays import Mask
 
 
 class SendRule(Part):
-    """A subclass overrides `speaks`. Its choice is logged as the quantity `sent`.
+    """A subclass overrides `speaks`. Its choice is logged as `message_sent`.
 
     A receiver goes on using the last message that it got, until the link is stale.
     """
@@ -22,7 +22,10 @@ class SendRule(Part):
         self.sent = outbox.sent = np.full(len(outbox.agents), self.speaks(step, outbox), bool)
 
     def declared_quantities(self) -> list[Quantity]:
-        return [Quantity("sent", title="Message sent"), *self.logged_quantities]
+        return [
+            Quantity("message_sent", title="Message sent", attribute="sent"),
+            *self.logged_quantities,
+        ]
 
 
 class AlwaysSend(SendRule):

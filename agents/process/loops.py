@@ -15,9 +15,9 @@ from transport.links import SLICE
 _REDIAL_STEPS = 20
 
 
-def run_lockstep(process: AgentProcess, steps: int) -> None:
+def run_lockstep(process: AgentProcess, steps: int, crowded: bool) -> None:
     """Waits at each step for the in-neighbours alone, and now and then for flow control."""
-    _prefer_throughput()
+    _prefer_throughput(crowded)
     group, neighbours = process.group, process.neighbours
     while (step := process.step) < steps:
         if step >= process.next_halt:
@@ -32,12 +32,17 @@ def run_lockstep(process: AgentProcess, steps: int) -> None:
             process.stepped()
 
 
-def _prefer_throughput() -> None:
-    """Keeps libzmq's thread and this one from preempting each other at every message."""
+def _prefer_throughput(crowded: bool) -> None:
+    """Keeps libzmq's thread and this one from preempting each other at every message.
+
+    In a crowd, this thread also gives way to libzmq's threads. An agent then finds its messages
+    there when its turn comes, and sleeps less often. Together they still outweigh other programs.
+    """
     if sys.platform == "linux":
         with suppress(OSError):
             for thread in Path("/proc/self/task").iterdir():
                 os.sched_setscheduler(int(thread.name), os.SCHED_BATCH, os.sched_param(0))
+            os.nice(10 if crowded else 0)  # on Linux, of this thread alone
 
 
 def run_realtime(process: AgentProcess, steps: int, period: float) -> None:

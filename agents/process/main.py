@@ -19,7 +19,7 @@ def main(boot: dict[str, Any]) -> int:
             if setup["period"]:
                 run_realtime(process, setup["steps"], setup["period"])
             else:
-                run_lockstep(process, setup["steps"])
+                run_lockstep(process, setup["steps"], setup["crowded"])
         process.linger()
     except Orphaned:
         pass

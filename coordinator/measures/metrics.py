@@ -4,9 +4,9 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from agents.telemetry import Block
+from coordinator.measures.distances import diameters, farthest
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry import watch
 from detection.arrays import Array, Shape
@@ -40,7 +40,7 @@ class Metrics:
         self._fatal = watch.fatal_agents(scenario)
         self._tolerance = settings.metrics.tolerance
         self._noise = float(np.sqrt(scenario.population.link_covariance.diagonal().max()))
-        self._thresholds = thresholds.reshape(len(thresholds), 1, -1, *(1 for _ in batch))
+        self._thresholds = thresholds[:, None, :, None] if batch else thresholds[:, None]
         self._exposure(scenario)
         agents, links = (len(graph.agents), *batch), (len(graph.links), *batch)
         self._alarms, self._cuts = watch.Latch(), watch.Latch()
@@ -166,19 +166,6 @@ def _first(known: Array, happened: Array, steps: Array) -> Array:
 def _distances(outputs: Array, without: Array | None, part: Any) -> dict[str, Array]:
     """Spread and error at each step of a part of the intact agents' outputs."""
     chosen = outputs[part]
-    spread = _diameter(chosen)
-    error = np.full_like(spread, np.nan) if without is None else _farthest(chosen - without[part])
+    spread = diameters(chosen)
+    error = np.full_like(spread, np.nan) if without is None else farthest(chosen - without[part])
     return {"spread": spread, "error": error}
-
-
-def _farthest(differences: Array) -> Array:
-    """The largest norm over the agents of (N, T, p, ...), passing over those that are down."""
-    return np.asarray(np.sqrt(np.fmax.reduce((differences**2).sum(axis=2))))
-
-
-def _diameter(outputs: Array) -> Array:
-    """The largest distance between two agents at each step (T, ...)."""
-    if len(outputs) > 64 and outputs.ndim == 3:
-        return np.array([np.fmax.reduce(pdist(points)) for points in outputs.swapaxes(0, 1)])
-    farthest = [_farthest(outputs[i:] - outputs[i]) for i in range(len(outputs))]
-    return np.asarray(np.fmax.reduce(farthest))

@@ -32,7 +32,8 @@ def summarise(
     offered, ages = np.zeros(len(graph.links), dtype=int), np.zeros((2, len(graph.links)))
     for block in blocks:
         metrics.push(block, twin.advance(len(block)) if twin else None)
-        speaking = block.agent("sent")[:, :, 0] > 0 if "sent" in block.columns else block.up
+        chosen = "message_sent" in block.columns
+        speaking = block.agent("message_sent")[:, :, 0] > 0 if chosen else block.up
         offered += (speaking[senders] & block.up[receivers]).sum(axis=1)
         ages += np.nansum(block.link("age"), axis=1), (block.link("age") >= 0).sum(axis=1)
         listener.progress("measuring", block.stop, steps)

@@ -23,6 +23,7 @@ _LEAD = 0.3  # seconds of notice, in real time, for the start, a restart and a l
 _PACED_GRANT = 0.1
 _CLOCK_EVERY = 1.0
 _QUIET = 1.0
+_CROWD = 20  # agents
 _FLUSH = 0.5  # seconds after which an agent sends an unfinished block; in a crowd, up to five times
 
 
@@ -39,6 +40,7 @@ def common_setup(scenario: Scenario, deployment: Deployment) -> Message:
         "seed": scenario.settings.seed,
         "steps": scenario.steps,
         "block": block,
+        "crowded": len(scenario.agents) >= _CROWD,
         "interval": _FLUSH
         if realtime
         else min(max(len(scenario.agents) / 100, _FLUSH), 5 * _FLUSH),

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import zmq
 
+from agents.kernels import load_kernels
 from agents.plugins import allow
 from coordinator.errors import RunError, ScenarioError
 from coordinator.processes.keyfiles import DEFAULT_PORT, keys_for, resolve, split_address
@@ -67,12 +68,13 @@ class Host:
 
     def serve(self) -> None:
         """Returns when the run has finished, and raises `RunError` if it ends otherwise."""
+        load_kernels()  # before any deadline runs
         self._say(f"joining {self._control} from {self._address}")
         context = zmq.Context()
         token = HOST + secrets.token_hex(16)
         client = ControlClient(context, self._control, token, self._keys, diagnose=True)
         join = {"name": self._name, "address": self._address, "versions": library_versions()}
-        client.session.send({"type": "join", **join})
+        client.session.send({"type": "join", **join, "spawns": start_method() == "spawn"})
         try:
             with LocalLauncher(
                 self._control, self._address, self._allowed, self._keys, self._ports

@@ -20,12 +20,12 @@ from transport.keys import KeyPair
 from transport.session import Message
 from transport.sockets import SPARE_FILES, make_room
 
-_AGENT_BYTES = 10 * 2**20
+_AGENT_BYTES = {"fork": 10 * 2**20, "spawn": 100 * 2**20}
 
 
 def check_resources(count: int, most_neighbours: int, peers: int = 0) -> None:
     """Raises the open-file limit for `count` agents here and `peers` control lines, or refuses."""
-    needed, free = count * _AGENT_BYTES, psutil.virtual_memory().available
+    needed, free = count * _AGENT_BYTES[start_method()], psutil.virtual_memory().available
     if needed > free:
         raise ScenarioError(
             f"{count} agent processes need about {needed / 2**30:.1f} GiB of memory and "

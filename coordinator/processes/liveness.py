@@ -9,6 +9,7 @@ from transport.control import REDIAL
 _STARTING = (State.STARTING, State.SUBSCRIBING)  # one that waits for others' hellos is blameless
 _WATCHED = (State.RUNNING, State.HALTED, State.DONE)
 _LEAST_START = 20.0
+_SPAWN = 2.0  # seconds that a core needs to load one spawned agent's libraries and kernels
 
 
 class Liveness:
@@ -18,7 +19,8 @@ class Liveness:
         self._journal, self._pool = journal, pool
         self._runtime = journal.scenario.settings.runtime
         crowd = 0.05 * len(pool.members) + 0.01 * len(journal.scenario.graph.links)
-        self._patience = max(self._runtime.timeout, _LEAST_START) + crowd
+        spawning = _SPAWN * sum(member.site.spawns for member in pool.members)
+        self._patience = max(self._runtime.timeout, _LEAST_START) + crowd + spawning
         self._redial = REDIAL + crowd / 3
 
     def watch(self, elapsed: float) -> None:

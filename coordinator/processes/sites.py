@@ -62,6 +62,7 @@ class Site:
     send: Callable[[Message], None]
     peer: Peer | None = None
     address: str = LOOPBACK
+    spawns: bool = False  # whether each agent loads its libraries for itself
     lost: bool = False
     unreachable: bool = False
 
@@ -97,7 +98,9 @@ class HostRegistry:
             self.journal.log("host_refused", host=wanted, reason=reason)
             self.journal.listener.notice(f"refused host {wanted}: {reason}")
             return False
-        self.sites.append(Site(name, peer.session.send, peer, join["address"]))
+        self.sites.append(
+            Site(name, peer.session.send, peer, join["address"], join.get("spawns") is True)
+        )
         patience = self.journal.scenario.settings.runtime.host_timeout
         peer.session.send({"type": "welcome", "name": name, "patience": patience})
         self.journal.log("host_joined", host=name, address=join["address"], versions=theirs)

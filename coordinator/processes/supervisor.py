@@ -13,7 +13,7 @@ from agents.plugins import Allowed
 from coordinator.errors import RunError
 from coordinator.processes.checks import check_join
 from coordinator.processes.flow import Flow, common_setup
-from coordinator.processes.launching import LocalLauncher
+from coordinator.processes.launching import LocalLauncher, start_method
 from coordinator.processes.liveness import Liveness
 from coordinator.processes.member import State
 from coordinator.processes.pool import AgentPool
@@ -56,7 +56,10 @@ class Supervisor:
                 else:
                     control = f"tcp://{LOOPBACK}:{self._server.port}"
                     launcher = stack.enter_context(LocalLauncher(control, LOOPBACK, allowed))
-                    self._local = Site("local", launcher.send), launcher
+                    self._local = (
+                        Site("local", launcher.send, spawns=start_method() == "spawn"),
+                        launcher,
+                    )
                     sites = [self._local[0]] * len(self._journal.scenario.agents)
                 if not self._journal.interrupted:
                     await self._run_agents(sites)

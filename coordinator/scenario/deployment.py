@@ -8,16 +8,19 @@ import numpy as np
 
 from agents.assembly import assemble
 from agents.defences import monitor_class
+from agents.defences.adaptor import DefenceAdaptor
 from agents.design import Design, DesignError
 from agents.group import Group
 from agents.parts.monitor import Monitor
 from agents.plugins import Allowed, Plugin, describe
+from agents.specs import to_wire
 from coordinator.errors import ScenarioError
 from coordinator.scenario.injections import Injections
 from coordinator.scenario.population import Population
 from coordinator.scenario.quantities import layout_of
 from coordinator.schema.defence import options_for
 from detection.compiling import load_kernels
+from transport.codec import pack
 
 
 def design_defence(monitor: type[Monitor], population: Population) -> Design:
@@ -27,6 +30,8 @@ def design_defence(monitor: type[Monitor], population: Population) -> Design:
         design = monitor.design(population.basis, options_for(monitor, population.settings.defence))
     except DesignError as error:
         raise ScenarioError(f"defence.{error}") from None
+    if len(design.settings) != (count := len(population.graph.agents)):
+        raise ValueError(f"a design must have settings for each of the {count} agents")
     return replace(design, warnings=[f"defence: {warning}" for warning in design.warnings])
 
 
@@ -76,11 +81,9 @@ class Deployment:
     def _try_out(self, injections: Injections) -> None:
         """Builds an agent of each kind, to learn what they log, and each with a user's signal."""
         seeds = [self._population.settings.seed]
-        samples = [self.group(agents[:1], seeds) for agents in self.alike()]
-        self.layout = layout_of(
-            [quantity for part in group.parts for quantity in part.declared_quantities()]
-            for group in samples
-        )
+        self.layout = layout_of(self.group(agents[:1], seeds) for agents in self.alike())
+        if isinstance(self.defence, Plugin) and not issubclass(self.monitor, DefenceAdaptor):
+            pack(to_wire(self.configs[0].defence))  # what cannot travel must fail inline too
         if self.allowed:
             for agent in injections.commands:
                 self.group([agent], seeds)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from agents import faults
-from agents.attacks.injector import AgentAttack, AttackPoint, LinkAttack
+from agents.attacks.injector import AgentAttack, LinkAttack
 from agents.commands import Command
 from agents.schedule import NEVER, Halt, Scheduled, Silence, Timing
 from coordinator.errors import ScenarioError
@@ -16,8 +16,6 @@ from coordinator.scenario.signals import delay_steps, signal_spec
 from coordinator.schema import schedule
 from coordinator.schema.settings import Settings
 
-_POINTS = {"actuator": AttackPoint.ACTUATOR, "sensor": AttackPoint.SENSOR}
-_LOCAL_POINTS = {"actuator": AttackPoint.LOCAL_ACTUATOR, "sensor": AttackPoint.LOCAL_SENSOR}
 _LINK_FAULTS: dict[str, type[Scheduled]] = {
     "loss": faults.Loss,
     "delay": faults.Delay,
@@ -142,10 +140,12 @@ class Injections:
             raise ScenarioError(f"{name}.on: there is no [exosystem]")
         if attack.on not in ("link", "broadcast"):
             for agent in found.agents:
-                point = _POINTS.get(attack.on, AttackPoint.ACTUATOR)
-                if population.regulators and attack.on in _LOCAL_POINTS:
-                    point = _LOCAL_POINTS[attack.on]
-                    states, inputs = population.regulators[agent].Bd.shape
+                point: str = "sensor" if attack.on == "sensor" else "actuator"
+                if population.regulators and attack.on != "exosystem":
+                    point, (states, inputs) = (
+                        f"local {point}",
+                        population.regulators[agent].Bd.shape,
+                    )
                 size = states if attack.on == "sensor" else inputs
                 signal = self._signal(found, attack.signal, size)
                 self._add(found, agent, AgentAttack, signal=signal, lie=attack.lie, point=point)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from agents.declarations import Quantity
+from agents.group import Group
 from agents.telemetry import TelemetryLayout
 
 _OF_AGENTS = (
@@ -18,7 +19,7 @@ _KEYS = ("step", "t", "agent", "sender", "receiver", "agents", "links", "thresho
 
 
 def is_added(quantity: Quantity) -> bool:
-    """Whether it is none of those that every report has a plot of its own for, or leaves out."""
+    """Whether it is a defence's own, and none of the standard ones."""
     return (quantity.name, quantity.per_link) not in _STANDARD
 
 
@@ -35,11 +36,13 @@ def column_names(quantity: Quantity) -> list[str]:
     return [f"{quantity.name}_{k}" for k in range(quantity.width)]
 
 
-def layout_of(declared: Iterable[list[Quantity]]) -> TelemetryLayout:
-    """The layout that holds what each of some groups declares, with the standard ones first."""
+def layout_of(groups: Iterable[Group]) -> TelemetryLayout:
+    """The layout that holds what each of some groups logs, with the standard quantities first."""
     widest: dict[str, Quantity] = {}
-    for quantities in declared:
-        _check(quantities)
+    for group in groups:
+        quantities = [quantity for part in group.parts for quantity in part.declared_quantities()]
+        physical = {quantity.name for quantity in group.physical.declared_quantities()}
+        _check(quantities, reserved={*_KEYS, "output", "exosystem"} - physical)
         for quantity in quantities:
             known = widest.get(name := array_name(quantity), quantity)
             widest[name] = replace(max(known, quantity, key=lambda q: q.width or 0), attribute="")
@@ -70,16 +73,14 @@ def from_manifest(manifest: dict[str, Any]) -> TelemetryLayout:
     )
 
 
-def _check(quantities: list[Quantity]) -> None:
-    arrays, columns = {*_KEYS}, {(key, per_link) for key in _KEYS for per_link in (False, True)}
+def _check(quantities: list[Quantity], reserved: set[str]) -> None:
+    arrays, columns = {*reserved}, {(key, per_link) for key in _KEYS for per_link in (False, True)}
     for quantity in quantities:
-        name = quantity.name
+        name, width = quantity.name, quantity.width
         if not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
-            raise ValueError(
-                f"the quantity {name!r:.60} needs a name of up to 40 letters, digits and _"
-            )
-        if quantity.per_link and quantity.width is not None:
-            raise ValueError(f"the quantity {name!r} is per link, so it cannot have a width")
+            raise ValueError(f"the quantity {name!r:.60} needs a name of letters, digits and _")
+        if is_added(quantity) and width is not None and (quantity.per_link or width < 1):
+            raise ValueError(f"the quantity {name!r} needs a width of 1 or more, and none per link")
         own = {(column, quantity.per_link) for column in column_names(quantity)}
         if array_name(quantity) in arrays or own & columns:
             raise ValueError(f"the name of the quantity {name!r} is taken")

@@ -45,11 +45,20 @@ def _keys(options: Any) -> dict[str, Any]:
     return keys
 
 
+def _built_in_keys() -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for kind, monitor in BUILT_IN.items():
+        for name, key in _keys(monitor.Options).items():
+            if keys.setdefault(name, key) != key:
+                raise TypeError(f"{kind} gives defence.{name} another type or default than it has")
+    return keys
+
+
 DefenceTable: Any = create_model(
     "DefenceTable",
     __doc__="The defence. Every kind accepts every key, and reads its own.",
     __base__=DefenceKeys,
-    **{name: key for kind in BUILT_IN.values() for name, key in _keys(kind.Options).items()},
+    **_built_in_keys(),
 )
 
 

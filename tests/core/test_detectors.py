@@ -73,8 +73,8 @@ def innovation_test(streams, probability=1e-3):
 
 
 @numba.njit
-def judge_each(test, innovations):
-    return np.array([judge(test, row, z, 0.0)[0] for row, z in enumerate(innovations)])
+def judge_each(test, z):
+    return np.array([judge(test, row, z[row], 0.0)[0] for row in range(len(z))])
 
 
 def test_nominal_innovations_fail_less_often_than_designed():

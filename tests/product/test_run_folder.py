@@ -170,6 +170,29 @@ def test_a_format_1_sweep_opens():
     assert old.scenario(3).settings.seed == 1
 
 
+def test_a_format_1_sweep_resumes_by_the_same_call_and_refuses_another():
+    shutil.copytree(FIXTURES / "sweep-format-1", "old")
+    before = trustsync.open_sweep("old").table
+    Path("old/parts/0000002.json").unlink()
+    same = {
+        "grid": {"defence.kind": ["none", "guarded"]},
+        "seeds": 2,
+        "out": "old",
+        "report": False,
+    }
+    scenario = trustsync.load("old/points/0/scenario.toml")
+    with pytest.raises(trustsync.ScenarioError, match="a different sweep"):
+        trustsync.sweep(scenario, changes={"noise.link": 0.3}, **same)
+    after = trustsync.sweep(scenario, **same).table
+    assert after["error"].tolist() == pytest.approx(before["error"].tolist(), rel=1e-9)
+
+
+def test_a_format_1_run_with_added_quantities_opens():
+    old = trustsync.open_run(FIXTURES / "run-format-1-added")
+    assert old.array("hops")[-1].tolist() == [0, 1]
+    assert (old.array("link_echo").shape, old.array("alarm").shape) == ((4, 1), (4, 2, 3))
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [

@@ -82,6 +82,8 @@ def sweep(
     """
     workers = max(jobs or cores(), 1) if scheduler is None else _CLUSTER_WORKERS
     base, folder = load(scenario, changes), Path(out) if out else None
+    with Progress(bars=progress) as display:
+        display.load_kernels()  # trying out plug-ins needs them
     folder = prepare(
         base, grid or {}, seeds, folder, workers=workers, allow_code=allow_code, traces=traces
     )

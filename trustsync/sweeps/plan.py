@@ -4,7 +4,8 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping
+import operator
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -125,7 +126,7 @@ def prepare(
         digest.update(content)
     plan = Plan(base.name, values, listed, list(sizes), list(problems), traces, digest.hexdigest())
     if out and (out / PLAN).is_file():
-        if Plan.read(out).digest != plan.digest:
+        if not _holds(out, plan, files):
             raise ScenarioError(f"{out} holds a different sweep, and nothing is overwritten")
         folder = out
     else:
@@ -136,6 +137,18 @@ def prepare(
     for point, each in enumerate(files):
         write_files(point_folder(folder, point), each)
     return folder
+
+
+def _holds(folder: Path, plan: Plan, files: Sequence[Files]) -> bool:
+    """Whether a folder has the same sweep, which another release may have spelled otherwise."""
+    known = Plan.read(folder)
+    if known.digest == plan.digest:
+        return True
+    if (known.grid, known.seeds, known.traces) != (plan.grid, plan.seeds, plan.traces):
+        return False
+    paths = (point_folder(folder, point) / "scenario.toml" for point in range(len(files)))
+    stored = (resolved_files(Scenario.read(path)) if path.is_file() else {} for path in paths)
+    return all(map(operator.eq, stored, files))
 
 
 def _points(grid: dict[str, list[Any]]) -> list[dict[str, Any]]:

@@ -46,15 +46,15 @@ class Guarded(Monitor):
         self._needed = np.concatenate([row.needed for row in settings])
         self._independent = np.concatenate([row.independent for row in settings])
         self._no_command = np.zeros((len(view.agents), len(view.model.gain)))
+        check, doubting = self.doubt.check, self.doubt.probation.barred
         self._observe = bind(observe, observers, self._links)
+        seen = observers.discrepancy, observers.samples
         self._find_suspects = bind(
-            find_suspects, self._vote, observers.discrepancy, observers.samples, self.share,
-            self.doubt.check.bound,
-        )  # fmt: skip
+            find_suspects, self._vote, *seen, self.share, check.bound, doubting
+        )
         evidence = _Evidence(
-            self.doubt.check.test.divergence, self.doubt.probation.barred,
-            self.link_divergence, self._links.barred,
-        )  # fmt: skip
+            check.test.divergence, doubting, self.link_divergence, self._links.barred
+        )
         conclusions = self.trust, self.share, self.alone, self.divergence, self.alarm
         self._conclude = bind(_conclude, evidence, *conclusions)
         self._notices = None
@@ -89,7 +89,8 @@ class Guarded(Monitor):
             self._welcome(step)
         if self._notices:
             self._notices.hear(inbox)
-        if self._conclude(heard) + self.doubting and step % self.common.limits.stride == 0:
+        barred = self._conclude(heard)
+        if (barred or self.doubting) and step % self.common.limits.stride == 0:
             self._review(inbox)
         if self._find_suspects(inbox.own, step):
             self._hold_vote(inbox)
@@ -114,10 +115,9 @@ class Guarded(Monitor):
 
     def _hold_vote(self, inbox: GroupInbox) -> None:
         view, vote, d = self.view, self._vote, self.observers.discrepancy
-        abstaining = self.doubt.probation.barred
-        if self._notices:
-            abstaining = abstaining | self._notices.in_force(inbox.step)
-        suspects = vote.suspects & ~abstaining[view.receiver]
+        suspects = vote.suspects
+        if self._notices:  # a leader's manoeuvre looks like a lie from afar
+            suspects = suspects & ~self._notices.in_force(inbox.step)[view.receiver]
         moved = norms(d + (inbox.own - vote.lagging).take(view.receiver, 0))
         lost = outliers(
             suspects, self.share, d, moved, view.weights, self._independent, view.first_link

@@ -51,24 +51,33 @@ class Vote(NamedTuple):
 
 @step_kernel
 def find_suspects(
-    vote: Vote, d: Matrix, samples: Integers, share: Vector, error: Vector, own: Matrix, step: int
+    vote: Vote,
+    d: Matrix,
+    samples: Integers,
+    share: Vector,
+    error: Vector,
+    doubting: Mask,
+    own: Matrix,
+    step: int,
 ) -> int:
     """Marks and counts the links in use whose pull is beyond what is explained.
 
     That is noise, the decaying initial disagreement, the model's `error` (N), and an estimate that
-    has few `samples` behind it. It must see every step.
+    has few `samples` behind it. An agent that is `doubting` itself suspects nobody. It must see
+    every step.
     """
     settings, count = vote.settings, 0
     start_up = settings.start_up[np.searchsorted(settings.start_up_steps, step, "right") - 1]
     for i in range(len(own)):
         _follow(vote, i, own[i], step)
+        voting = step >= vote.waiting_until[i] and not doubting[i]
         for e in range(vote.first_link[i], vote.first_link[i + 1]):
             beyond = False
             for k in range(len(settings.directions)):
                 explained = start_up + settings.error_pull * error[i]
                 explained += settings.estimate_pull[samples[e], k]
                 beyond |= abs(dot(settings.directions[k], d[e])) > vote.limit[e, k] + explained
-            vote.suspects[e] = beyond and share[e] > 0 and step >= vote.waiting_until[i]
+            vote.suspects[e] = beyond and share[e] > 0 and voting
             count += vote.suspects[e]
     return count
 

@@ -1,0 +1,48 @@
+"""The largest distances among agents' outputs (N, T, p, ...). Agents that are down are NaN."""
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from detection.arrays import Array
+
+_FEW = 64  # points among which every pair is tried
+
+
+def farthest(differences: Array) -> Array:
+    """The largest norm over the agents at each step (T, ...)."""
+    return np.asarray(np.sqrt(np.fmax.reduce((differences**2).sum(axis=2))))
+
+
+def diameters(outputs: Array) -> Array:
+    """The largest distance between two agents at each step (T, ...)."""
+    if len(outputs) <= _FEW:
+        from_each = [farthest(outputs[i:] - outputs[i]) for i in range(len(outputs))]
+        return np.asarray(np.fmax.reduce(from_each))
+    clouds = np.moveaxis(outputs, (0, 2), (-2, -1))
+    return np.reshape(
+        [diameter(clouds[k]) for k in np.ndindex(clouds.shape[:-2])], clouds.shape[:-2]
+    )
+
+
+def diameter(points: Array) -> float:
+    """The exact diameter of points (N, p), without trying the pairs that are too close to count."""
+    points = points[~np.isnan(points).any(axis=1)]
+    if not len(points) or not np.isfinite(points).all():
+        return np.inf if len(points) else np.nan
+    radii = np.linalg.norm(points - (points.min(axis=0) + points.max(axis=0)) / 2, axis=1)
+    best = float(cdist(points[[radii.argmax()]], points).max())
+    points = points[radii + radii.max() > best]
+    if len(points) <= _FEW:
+        return float(cdist(points, points).max(initial=best))
+    # Many are on the rim, as on a circle: rule out pairs of balls, each around some neighbours.
+    cells = np.array_split(points[KDTree(points).indices], 1 << (len(points) // _FEW).bit_length())
+    centres = np.array([cell.mean(axis=0) for cell in cells])
+    reach = np.array([cdist([c], cell).max() for c, cell in zip(centres, cells, strict=True)])
+    bounds = np.triu(cdist(centres, centres) + reach + reach[:, None])
+    for pair in np.argsort(-bounds, axis=None):
+        first, second = divmod(pair, len(cells))
+        if bounds[first, second] <= best:
+            break
+        best = max(best, float(cdist(cells[first], cells[second]).max()))
+    return best
