@@ -8,6 +8,8 @@ from pathlib import Path
 
 import zmq
 
+_LIBRARIES = ("numpy", "numba", "scipy", "pyzmq", "msgpack", "pyarrow")
+
 
 def _release() -> str:
     """The version in pyproject.toml: that of the checkout, or else of the installed package."""
@@ -23,7 +25,7 @@ __version__ = _release()
 
 def library_versions() -> dict[str, str]:
     """trustsync's, Python's, the libraries' and the kind of machine."""
-    libraries = {name: version(name) for name in ("numpy", "scipy", "pyzmq", "msgpack", "pyarrow")}
+    libraries = {name: version(name) for name in _LIBRARIES}
     return {
         "trustsync": __version__,
         "python": platform.python_version(),

@@ -104,7 +104,7 @@ class HostRegistry:
         patience = self.journal.scenario.settings.runtime.host_timeout
         peer.session.send({"type": "welcome", "name": name, "patience": patience})
         self.journal.log("host_joined", host=name, address=join["address"], versions=theirs)
-        if differing := [key for key in ("numpy", "platform") if theirs.get(key) != ours[key]]:
+        if differing := [k for k in ("numpy", "numba", "platform") if theirs.get(k) != ours[k]]:
             self.journal.listener.notice(
                 f"host {name} has another {' and '.join(differing)} than the coordinator, "
                 "so results may differ from a single-machine run in the last bits"

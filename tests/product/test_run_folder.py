@@ -173,7 +173,7 @@ def test_a_format_1_sweep_opens():
 def test_a_format_1_sweep_resumes_by_the_same_call_and_refuses_another():
     shutil.copytree(FIXTURES / "sweep-format-1", "old")
     before = trustsync.open_sweep("old").table
-    Path("old/parts/0000002.json").unlink()
+    Path("old/parts/0000000.json").unlink()
     same = {
         "grid": {"defence.kind": ["none", "guarded"]},
         "seeds": 2,
