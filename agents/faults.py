@@ -59,11 +59,11 @@ class Transit(NamedTuple):
 
 
 class ActiveFault:
-    """One fault on the links of a group, given its part for each receiver."""
+    """One fault on the links of a group, given its spec for each receiver."""
 
-    def __init__(self, view: GroupView, parts: Sequence[LinkFault], seeds: Sequence[int]) -> None:
-        self._fault, self.timing = parts[0], parts[0].timing
-        links = [(sender, part.agent) for part in parts for sender in part.senders]
+    def __init__(self, view: GroupView, specs: Sequence[LinkFault], seeds: Sequence[int]) -> None:
+        self._fault, self.timing = specs[0], specs[0].timing
+        links = [(sender, spec.agent) for spec in specs for sender in spec.senders]
         self._links = view.links_of(links)
         identities = [(*self._fault.identity, *link) for link in links]
         self._draws = Draws(streams(seeds, identities), np.eye(1), uniform=True)

@@ -65,52 +65,53 @@ class Group:
         self._injected: dict[str, Injector | ActiveFault] = {}
 
     def step(self, k: int) -> Turn:
-        """Step k of every agent, around the loop of the block diagram."""
+        """Step k of every agent, around the block diagram. Numbers are the paper's equations."""
         attacker, monitor, outbox, inbox = self.attacker, self.monitor, self.outbox, self.inbox
-        x, own, u, attacked = self.plant.state, inbox.own, self._u, attacker.present
+        x, own, u = self.plant.state, inbox.own, self._u
 
         measured = self.sensor.measure(k, x)
-        measured = attacker.on_sensor(k, measured, x) if attacked else measured
+        if attacker.present:
+            measured = attacker.on_sensor(k, measured, x)  # (6)
         own[...] = self.estimator.update(k, measured, u)
-        last_input = attacker.on_last_input(k, u, self._applied) if attacked else u
+        last_input = attacker.on_last_input(k, u, self._applied) if attacker.present else u
         monitor.check_self(k, own, last_input, self.commands.last)
         outbox.compose(own, last_input)
-        if attacked:
+        if attacker.present:
             attacker.on_outbox(k, outbox)
         self.send_rule.apply(k, outbox)
 
         rows, stamps = yield outbox
 
         self.channel.add_noise(k, rows)
-        if attacked:
+        if attacker.present:
             attacker.on_links(k, rows)
-        inbox.receive(k, self.channel.deliver(k, rows, stamps, self.topology.present(k)))
-        monitor.check_links(inbox)
-        u[...] = self.law.control(inbox, monitor.weigh(inbox))
+        inbox.receive(k, self.channel.deliver(k, rows, stamps, self.topology.present(k)))  # (38)
+        monitor.check_links(inbox)  # (36) to (65)
+        u[...] = self.law.control(inbox, monitor.weigh(inbox))  # (66), (67)
         self.commands.add(k, u, own)
-        self._applied = attacker.on_actuator(k, u, x) if attacked else u
+        self._applied = attacker.on_actuator(k, u, x) if attacker.present else u  # (5)
         self.physical.follow(k, x, own, u, self._applied)
         self.recorder.record(k)
-        self.plant.advance(k, self._applied)
+        self.plant.advance(k, self._applied)  # (1)
 
     def record(self, layout: TelemetryLayout, capacity: int) -> None:
         """Says what its `recorder` is to keep, and for how many steps at most. Call it first."""
         self.recorder = Recorder(self.view, self.parts, layout, capacity)
 
-    def inject(self, parts: Sequence[Any]) -> None:
-        """Starts an attack or link fault, given its part for each agent here.
+    def inject(self, specs: Sequence[Any]) -> None:
+        """Starts an attack or link fault, given its spec for each agent here.
 
         One with a known name only gets its new end.
         """
-        first = parts[0]
+        first = specs[0]
         if known := self._injected.get(first.name):
             known.timing = replace(known.timing, stop=first.timing.stop)
         elif isinstance(first, AgentAttack):
-            self._injected[first.name] = self.attacker.attack_agents(parts)
+            self._injected[first.name] = self.attacker.attack_agents(specs)
         elif isinstance(first, LinkAttack):
-            self._injected[first.name] = self.attacker.attack_links(parts, self.outbox.layout)
+            self._injected[first.name] = self.attacker.attack_links(specs, self.outbox.layout)
         else:
-            self._injected[first.name] = fault = ActiveFault(self.view, parts, self.seeds)
+            self._injected[first.name] = fault = ActiveFault(self.view, specs, self.seeds)
             self.channel.faults.append(fault)
 
     def coast(self, start: int, stop: int) -> None:

@@ -24,7 +24,7 @@ class Timing(Spec):
 
 
 class Scheduled(Spec):
-    """The part of a scenario's entry that acts at one `agent`.
+    """What one `agent` is told of a scenario's entry.
 
     `name` is such as "attack.0". `identity` keys its random streams, whatever else is scheduled.
     """

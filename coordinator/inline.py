@@ -6,7 +6,7 @@ process would, and no part needs to know of that.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -125,11 +125,11 @@ class Simulation:
         return group
 
     def _hand_out(self, injection: Injection, subnetworks: list[Subnetwork]) -> None:
-        parts = defaultdict(list)
+        specs = defaultdict(list)
         for agent, spec in () if injection.halts else injection.specs:
-            parts[self._subnetwork_of[agent]].append(spec)
-        for each in parts.keys() & subnetworks:
-            each.group.inject(parts[each])
+            specs[self._subnetwork_of[agent]].append(spec)
+        for each in specs.keys() & subnetworks:
+            each.group.inject(specs[each])
 
     def _stop_and_start(self, halts: list[Injection]) -> None:
         for halt in (halt for halt in halts if halt.stop == self.step):
@@ -146,12 +146,7 @@ class Simulation:
             self._subnetwork_of[halt.agents[0]].down = True
 
 
-def _counts(subnetwork: Subnetwork) -> list[tuple[int, dict[str, Any]]]:
+def _counts(subnetwork: Subnetwork) -> Iterator[tuple[int, dict[str, Any]]]:
     counts, first = subnetwork.group.channel.counts(), subnetwork.group.view.first_link
-    return [
-        (
-            agent,
-            {"channel": {name: count[first[i] : first[i + 1]] for name, count in counts.items()}},
-        )
-        for i, agent in enumerate(subnetwork.agents)
-    ]
+    for agent, start, stop in zip(subnetwork.agents, first, first[1:], strict=False):
+        yield agent, {"channel": {name: count[start:stop] for name, count in counts.items()}}

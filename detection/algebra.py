@@ -36,9 +36,9 @@ def distance(a: Array, b: Array) -> float:
 @subroutine
 def nth_smallest(values: Array, n: int) -> float:
     """The value that has at most n below it, and more than n at or below it."""
-    too_low, too_high = -math.inf, math.inf
+    too_low = too_high = math.nan  # which rules nothing out
     for candidate in values:
-        if too_low <= candidate <= too_high:
+        if not (candidate <= too_low or candidate >= too_high):
             below = equal = 0
             for value in values:
                 below += value < candidate

@@ -30,9 +30,9 @@ class Attacker:
         self._no_offset = np.zeros((len(view.agents), len(view.model.A)))
         self._offset = self._last_offset = self._no_offset  # what attacks add at the sensors
 
-    def attack_agents(self, parts: Sequence[AgentAttack]) -> Injector:
-        """Starts one attack, given its part for each agent."""
-        attack, agents = parts[0], [part.agent for part in parts]
+    def attack_agents(self, specs: Sequence[AgentAttack]) -> Injector:
+        """Starts one attack, given its spec for each agent."""
+        attack, agents = specs[0], [spec.agent for spec in specs]
         context = SignalContext(attack, agents, self._seeds, self._view.model.dt, self._allowed)
         injector = Injector(attack, self._view.rows_of(agents), context)
         self._at[attack.point].append(injector)
@@ -41,9 +41,9 @@ class Attacker:
             self._liars.append(Liars(self._view, injector, self._settings))
         return injector
 
-    def attack_links(self, parts: Sequence[LinkAttack], layout: MessageLayout) -> Injector:
-        """Starts one attack, given its part for each receiver."""
-        attack, links = parts[0], [(j, part.agent) for part in parts for j in part.senders]
+    def attack_links(self, specs: Sequence[LinkAttack], layout: MessageLayout) -> Injector:
+        """Starts one attack, given its spec for each receiver."""
+        attack, links = specs[0], [(j, spec.agent) for spec in specs for j in spec.senders]
         agents = [receiver for _, receiver in links]
         context = SignalContext(attack, agents, self._seeds, self._view.model.dt, self._allowed)
         injector = Injector(attack, self._view.links_of(links), context)

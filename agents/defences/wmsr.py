@@ -107,7 +107,7 @@ def trim(values: Matrix, first_link: Integers, F: int) -> tuple[Matrix, Vector]:
                     beyond += further or (
                         values[other, k] == values[e, k] and side * (other - e) > 0
                     )
-                    if beyond >= F:
+                    if beyond >= F or not side:
                         break
                 if side and beyond < F:
                     trimmed[e, k] = 0.0
