@@ -1,4 +1,4 @@
-"""A seeded soak: random scenarios on real hosts, with planned faults and unplanned blows.
+"""A seeded soak: random scenarios on real hosts, with planned faults and unplanned failures.
 
     python benchmarks/soak.py --runs 100
 
@@ -46,7 +46,7 @@ class Trial:
 
     folder: Path
     scenario: dict[str, Any]
-    blow: str
+    failure: str
     draw: random.Random
     network: Network | None
 
@@ -65,7 +65,7 @@ class Trial:
         for job in (coordinator, *hosts):
             job.ends(job.process.wait(HANG))
         assert not (self.network and self.network.processes()), "a process is left"
-        if self.blow in HARMLESS:
+        if self.failure in HARMLESS:
             assert [job.process.returncode for job in hosts] == [0] * len(hosts), "a host failed"
         return status
 
@@ -74,15 +74,18 @@ class Trial:
         run = trustsync.open_run(self.out)
         assert run.verdict and len(run.x) == run.steps, "the folder does not open"
         error, died = run.manifest["error"], events(self.out, "agent_died")
-        if self.blow in STOPS:
-            assert run.status != "failed" and status in (0, 130, -STOPS[self.blow]), (status, error)
+        if self.failure in STOPS:
+            assert run.status != "failed" and status in (0, 130, -STOPS[self.failure]), (
+                status,
+                error,
+            )
         elif status:
-            assert self.blow in DEATHS and status == 1, (status, error)
+            assert self.failure in DEATHS and status == 1, (status, error)
             assert f"agent {died[-1]['agent']} " in error, error
             assert not self.scenario["runtime"]["survive"] or "no agent is left" in error, error
         else:
             assert run.status == "diverged" or run.steps == run.scenario.steps, "steps are missing"
-        assert self.blow in DEATHS or not died, died
+        assert self.failure in DEATHS or not died, died
         runtime = self.scenario["runtime"]
         if not runtime["realtime"] and not (died and runtime["survive"]):
             self._compare(run)
@@ -106,19 +109,19 @@ class Trial:
 
     def _strike(self, coordinator: Job, hosts: list[Job]) -> None:
         draw, network = self.draw, self.network
-        if self.blow in STOPS:
-            coordinator.process.send_signal(STOPS[self.blow])
-        elif self.blow == "kill host":
+        if self.failure in STOPS:
+            coordinator.process.send_signal(STOPS[self.failure])
+        elif self.failure == "kill host":
             draw.choice(hosts).process.kill()
-        elif self.blow in DEATHS:
+        elif self.failure in DEATHS:
             ours = {pid for host in hosts for pid in host.family()}
             victim = draw.choice(sorted(until(lambda: pids(self.out)).items()))[1]
             with suppress(ProcessLookupError):
                 if victim in ours and alive(victim):
-                    os.kill(victim, signal.SIGKILL if "kill" in self.blow else signal.SIGSTOP)
-        elif network and self.blow != "none":
+                    os.kill(victim, signal.SIGKILL if "kill" in self.failure else signal.SIGSTOP)
+        elif network and self.failure != "none":
             node = draw.choice(list(ADDRESSES))
-            if self.blow == "resets":
+            if self.failure == "resets":
                 network.reset(node, every=draw.randint(10, 100))
             else:
                 network.cut(node, *draw.sample([n for n in ADDRESSES if n != node], 2))
@@ -135,17 +138,17 @@ class Trial:
 
 
 def soak(seed: int, parent: Path, loopback: bool = False) -> tuple[str, str, str, str]:
-    """Plays one seed, and returns where, in which mode, with which blow, and how it ended."""
+    """Plays one seed, and returns where, in which mode, with which failure, and how it ended."""
     draw = random.Random(seed)
     scenario = random_scenario(draw)
-    blow = draw.choice(["none", *HARMLESS, *DEATHS, *STOPS])
+    failure = draw.choice(["none", *HARMLESS, *DEATHS, *STOPS])
     scenario["runtime"] = {
         "realtime": (realtime := draw.random() < 0.4),
         "survive": draw.random() < 0.6,
         "timeout": 5.0,
-        "host_timeout": 15.0 if blow in HARMLESS else 6.0,
+        "host_timeout": 15.0 if failure in HARMLESS else 6.0,
     }
-    if realtime or blow != "none":  # long enough for the blow to land
+    if realtime or failure != "none":  # long enough for the failure to land
         scenario["runtime"]["speed"] = scenario["duration"] / 2.0
     folder = Path(tempfile.mkdtemp(prefix=f"soak-{seed}-", dir=parent))
     with ExitStack() as stack:
@@ -153,12 +156,16 @@ def soak(seed: int, parent: Path, loopback: bool = False) -> tuple[str, str, str
         with suppress(Unavailable):
             network = None if loopback else stack.enter_context(Network())
         trial = Trial(
-            folder, scenario, blow if network or blow not in HARMLESS else "none", draw, network
+            folder,
+            scenario,
+            failure if network or failure not in HARMLESS else "none",
+            draw,
+            network,
         )
         outcome = trial.judge(trial.play(stack))
     shutil.rmtree(folder)
     mode = "realtime" if realtime else "lockstep"
-    return "namespaces" if network else "loopback", mode, trial.blow, outcome
+    return "namespaces" if network else "loopback", mode, trial.failure, outcome
 
 
 def main() -> int:

@@ -19,7 +19,6 @@ class PhysicalAgent(Part):
     """The state that synchronises is the agent's own. `local_plant` is any plant besides."""
 
     local_plant: LinearPlant | None = None
-    injected: Matrix | float
 
     def __init__(self, states: int, inputs: int) -> None:
         widths = {"x": states, "injected": inputs, "measured": states, "u": inputs}
@@ -27,8 +26,7 @@ class PhysicalAgent(Part):
 
     def follow(self, step: int, state: Matrix, own: Matrix, u: Matrix, applied: Matrix) -> None:
         """Takes the loop's true and known state, and its commanded and applied input."""
-        self.x, self.measured, self.u = state, own, u
-        self.injected = 0.0 if applied is u else applied - u
+        self.x, self.measured, self.u, self.injected = state, own, u, applied - u
 
     def coast(self, step: int) -> None:
         """Takes a step in which the agents are down."""

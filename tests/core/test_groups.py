@@ -56,6 +56,14 @@ def test_one_group_gives_the_bits_of_groups_of_one_and_of_a_batch(number, monkey
     assert_same(together, simulate(scenario))
 
 
+def test_an_input_that_is_nan_is_logged_alike_beside_an_attacked_agent(monkeypatch):
+    scenario = five(attack=[attack(2, 1.0, SIGNALS[2], "sensor"), attack(3, 1.0)])
+    together = simulate(scenario)
+    assert np.isnan(together.agent("u")[1, -1]).all()
+    monkeypatch.setattr(Deployment, "alike", lambda self: [[i] for i in range(5)])
+    assert_same(together, simulate(scenario))
+
+
 @pytest.mark.parametrize("kind", ["crash", "pause"])
 def test_a_halt_that_comes_live_acts_as_if_it_had_been_planned(kind):
     halt = {"kind": kind, "agent": 2, "start": 2.5, "stop": 3.0}
