@@ -1,6 +1,7 @@
 """Puts a group together from its agents' configurations."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,10 @@ from agents.channel import Channel
 from agents.commands import Commands
 from agents.config import AgentConfig
 from agents.group import Group
+from agents.inbox import GroupInbox
+from agents.motion import Motion, is_coupled, plant_class
+from agents.parts.actuator import Actuator
+from agents.parts.control import ControlLaw
 from agents.parts.monitor import Monitor
 from agents.parts.physical import (
     Formation,
@@ -18,11 +23,21 @@ from agents.parts.physical import (
     PhysicalAgent,
     RegulatorSettings,
 )
-from agents.parts.plant import LinearPlant
-from agents.parts.sensing import Estimator, Sensor
-from agents.parts.topology import Topology
-from agents.plugins import Allowed
+from agents.parts.plant import TruePlant
+from agents.parts.sending import AlwaysSend, SendRule, ThresholdTrigger, TriggerSettings
+from agents.parts.sensing import Estimator, LuenbergerObserver, Sensor
+from agents.parts.surroundings import Surroundings
+from agents.parts.topology import (
+    Proximity,
+    ProximitySettings,
+    Switching,
+    SwitchingSettings,
+    Topology,
+)
+from agents.plugins import Allowed, load_class
+from agents.specs import AgentId
 from agents.view import GroupView
+from detection.arrays import Matrix, Vector
 from detection.compiling import load_kernels
 
 
@@ -31,43 +46,124 @@ def assemble(
 ) -> Group:
     """A group with a copy of these agents for each seed. They must have the same nominal plant."""
     load_kernels()
-    first, agents, rows = configs[0], [config.agent for config in configs], [*configs] * len(seeds)
-    view, settings = _view(rows, len(seeds)), [row.defence for row in rows]
-    plant = LinearPlant([config.plant for config in configs], agents, seeds)
-    monitor, attacker = defence(view, settings), Attacker(view, settings, seeds, allowed)
-    physical = PhysicalAgent(*view.model.B.shape)
-    if offsets := [row.physical for row in rows if isinstance(row.physical, FormationSettings)]:
-        physical = Formation(offsets)
-    if designs := [row.physical for row in rows if isinstance(row.physical, RegulatorSettings)]:
-        local = LinearPlant([each.plant for each in designs[: len(agents)]], agents, seeds, "body ")
-        sensor = partial(attacker.at, "local sensor")
-        actuator = partial(attacker.at, "local actuator")
-        physical = OutputRegulator(designs, local, plant.state, monitor, sensor, actuator)
+    assembly, first = _Assembly(configs, seeds, allowed), configs[0]
+    view, rows = assembly.view, assembly.rows
+    plant, attacker = assembly.plant(), Attacker(view, seeds, allowed)
+    monitor = defence(view, [row.defence for row in rows])
+    send_rule, observers = assembly.send_rule(monitor), [r.observer for r in rows if r.observer]
     return Group(
         view=view,
         seeds=seeds,
         plant=plant,
-        sensor=Sensor(),
-        estimator=Estimator(),
+        surroundings=assembly.surroundings,
+        sensor=Sensor(first.sensor, assembly.agents, seeds),
+        estimator=LuenbergerObserver(view, observers) if observers else Estimator(),
         monitor=monitor,
-        send_rule=monitor.send_rule(),
-        topology=Topology(),
-        law=monitor.control_law(),
-        physical=physical,
+        send_rule=send_rule,
+        topology=assembly.topology(),
+        law=assembly.law(monitor),
+        actuator=Actuator([row.input_limit for row in rows], partial(attacker.at, "actuator")),
+        physical=assembly.physical_agent(plant, monitor, attacker),
         commands=Commands(view, [c for config in configs for c in config.commands], seeds, allowed),
         attacker=attacker,
-        channel=Channel(view, first.channel, seeds),
+        channel=Channel(view, first.channel, seeds, steady=isinstance(send_rule, AlwaysSend)),
         operating_range=first.operating_range,
+        thresholds=np.array([row.thresholds for row in rows]),
     )
 
 
-def _view(rows: Sequence[AgentConfig], copies: int) -> GroupView:
-    return GroupView(
-        model=rows[0].model,
-        agents=[row.agent for row in rows],
-        links=[(sender, row.agent) for row in rows for sender in row.neighbours],
-        first_link=np.cumsum([0, *(len(row.neighbours) for row in rows)]),
-        weights=np.concatenate([row.weights for row in rows]),
-        sender_degree=np.array([d for row in rows for d in row.neighbour_degrees], dtype=int),
-        copies=copies,
-    )
+class _Assembly:
+    """Makes each part that there is a choice of."""
+
+    def __init__(self, configs: Sequence[AgentConfig], seeds: Sequence[int], allowed: Allowed):
+        self._configs, self._first, self._seeds, self._allowed = configs, configs[0], seeds, allowed
+        self.agents, self.rows = [config.agent for config in configs], [*configs] * len(seeds)
+        view = self._view([row.neighbours for row in self.rows], [row.weights for row in self.rows])
+        degrees = np.array([d for row in self.rows for d in row.neighbour_degrees], dtype=int)
+        self.surroundings = physical = predictor = None
+        if around := [row.surroundings for row in self.rows if row.surroundings]:
+            physical = self._view([each.neighbours for each in around], [e.weights for e in around])
+            watching = self._view([each.watched for each in around], [np.zeros(0)])
+            self.surroundings = Surroundings(watching, physical, around, seeds)
+        if (motion := self._first.motion) and motion.known:
+            kind = plant_class(motion, allowed)
+            predictor = partial(Motion, motion, view.model.dt, allowed) if kind.stateless else None
+        self.view = replace(view, sender_degree=degrees, physical=physical, predictor=predictor)
+
+    def _view(self, senders: list[list[AgentId]], weights: list[Vector]) -> GroupView:
+        agents = [row.agent for row in self.rows]
+        links = [(j, i) for i, heard in zip(agents, senders, strict=True) for j in heard]
+        return GroupView(
+            model=self._first.model,
+            agents=agents,
+            links=links,
+            first_link=np.cumsum([0, *map(len, senders)]),
+            weights=np.concatenate(weights),
+            sender_degree=np.zeros(len(links), dtype=int),
+            copies=len(self._seeds),
+        )
+
+    def plant(self) -> TruePlant:
+        view, motion = self.view, None
+        if self._first.motion:
+            motion = Motion(self._first.motion, view.model.dt, self._allowed, view.agents)
+            if view.physical and self.surroundings and is_coupled(motion.kind):
+                motion.couple(view.physical, self.surroundings.linked)
+        settings = [config.plant for config in self._configs]
+        return TruePlant(settings, self.agents, self._seeds, motion=motion)
+
+    def physical_agent(
+        self, plant: TruePlant, monitor: Monitor, attacker: Attacker
+    ) -> PhysicalAgent:
+        settings = [row.physical for row in self.rows]
+        if offsets := [each for each in settings if isinstance(each, FormationSettings)]:
+            return Formation(offsets)
+        if not (designs := [each for each in settings if isinstance(each, RegulatorSettings)]):
+            return PhysicalAgent(*self.view.model.B.shape)
+        plants = [each.plant for each in designs[: len(self.agents)]]
+        local = TruePlant(plants, self.agents, self._seeds, "body ")
+        sensor = Sensor(designs[0].sensor, self.agents, self._seeds)
+        limits = [each.input_limit for each in designs]
+        actuator = Actuator(limits, partial(attacker.at, "local actuator"))
+
+        def measure(step: int, values: Matrix, state: Matrix) -> Matrix:
+            return attacker.at("local sensor", step, sensor.measure(step, values), state)
+
+        return OutputRegulator(designs, local, plant.state, monitor, measure, actuator)
+
+    def topology(self) -> Topology | None:
+        settings = [row.topology for row in self.rows]
+        if isinstance(settings[0], ProximitySettings) and self.surroundings:
+            return Proximity(self.view, settings[0], self.surroundings)
+        phases = [each for each in settings if isinstance(each, SwitchingSettings)]
+        return Switching(self.view, phases) if phases else None
+
+    def send_rule(self, monitor: Monitor) -> SendRule:
+        chosen = self._first.send_rule
+        if isinstance(chosen, TriggerSettings):
+            return ThresholdTrigger(self.view, chosen)
+        rule = (
+            load_class(chosen.plugin, self._allowed, SendRule)() if chosen else monitor.send_rule()
+        )
+        rule.view = self.view
+        if chosen:
+            rule.setup(**chosen.params)
+        return rule
+
+    def law(self, monitor: Monitor) -> ControlLaw:
+        if not (chosen := self._first.law):
+            return monitor.control_law()
+        law: ControlLaw = load_class(chosen.plugin, self._allowed, ControlLaw)(self.view)
+        law.setup(**chosen.params)
+        control, shape = law.control, (len(self.rows), len(self.view.model.gain))
+
+        def checked(inbox: GroupInbox, share: Vector) -> Matrix:
+            if np.shape(u := control(inbox, share)) != shape:  # or it would pass in a group of one
+                raise ValueError(
+                    f"{type(law).__name__}.control must give (agents, inputs), here {shape}, "
+                    f"not {np.shape(u)}"
+                )
+            return u
+
+        law.control = checked  # type: ignore[method-assign]
+        return law

@@ -8,28 +8,45 @@ from agents.faults import ActiveFault, Transit
 from agents.inbox import Delivery
 from agents.messages import NOTHING
 from agents.randomness import Draws, streams
+from agents.schedule import NEVER
 from agents.specs import Spec
 from agents.view import GroupView
+from detection.algebra import times
 from detection.arrays import Integers, Mask, Matrix
 from detection.compiling import bind, step_kernel
 
-COUNTS = ("offered", "lost", "duplicated", "superseded")
-"""Messages that came in; that a fault lost, or doubled; and that arrived after a newer one."""
+COUNTS = ("offered", "absent", "lost", "duplicated", "superseded")
+"""Messages that came in, and that met an absent link, were lost, doubled or overtaken."""
+
+STALE_STEPS = 20
 
 
 class ChannelSettings(Spec):
-    """`noise` is F with FFᵀ the link covariance. A link silent for over `stale_steps` is stale."""
+    """`noise` is F with FFᵀ the link covariance. With `predict`, a held state moves by the model.
+
+    A link that is silent for over `stale_steps` is stale. By default that is `STALE_STEPS` if the
+    senders speak at every step, and otherwise never.
+    """
 
     noise: Matrix
-    stale_steps: int
+    stale_steps: int | None
+    predict: bool
 
 
 class Channel:
-    """Adds link noise, applies link `faults`, holds the newest message, and notices silence."""
+    """Adds link noise, applies link `faults`, holds the newest message, and notices silence.
 
-    def __init__(self, view: GroupView, settings: ChannelSettings, seeds: Sequence[int]) -> None:
+    `frozen` marks the live links that are held through a jam at this step, or is None.
+    """
+
+    def __init__(
+        self, view: GroupView, settings: ChannelSettings, seeds: Sequence[int], steady: bool
+    ) -> None:
         self.faults: list[ActiveFault] = []
-        self._stale_steps, links = settings.stale_steps, len(view.links)
+        self.frozen: Mask | None = None
+        usual, links = STALE_STEPS if steady else NEVER, len(view.links)
+        self._stale_steps = usual if settings.stale_steps is None else settings.stale_steps
+        self._transition = view.model.A if settings.predict else None
         self._noise = None
         if links and settings.noise.any():
             identities = [("link", *link) for link in view.links[: links // view.copies]]
@@ -53,19 +70,25 @@ class Channel:
         """Each link's newest message. Links that are not `present` are silent and stale at once."""
         active = self.faults and [fault for fault in self.faults if fault.timing.active(step)]
         if stamps is None and present is None and not active and not self._in_flight:
-            self._held, self._last_ideal = rows, step
+            self._held, self._last_ideal, self.frozen = rows, step, None
             self._ideal_steps += 1
             return rows, self._now, self._all, self._all
         present = self._all if present is None else present
         self._stamp = np.maximum(self._stamp, self._last_ideal)
         self._heard = np.maximum(self._heard, self._last_ideal)
-        self._send(
-            step, rows, np.where(present, step if stamps is None else stamps, NOTHING), active
-        )
+        came = self._all if stamps is None else stamps != NOTHING
+        self._counts["offered"] += came
+        self._counts["absent"] += came & ~present
+        stamps = np.where(present, step if stamps is None else stamps, NOTHING)
+        transit = Transit.undisturbed(stamps == NOTHING)
+        for fault in active:
+            fault.act(step, transit)
+        self._send(step, rows, stamps, transit)
         self._held = self._receive(step, np.zeros_like(rows) if self._held is None else self._held)
-        age, fresh = step - self._stamp, present & (self._heard == step)
-        live = present & (self._heard != NOTHING) & (step - self._heard <= self._stale_steps)
-        return self._held, age, fresh, live
+        recent = (step - self._heard <= self._stale_steps) | transit.held
+        live = present & (self._heard != NOTHING) & recent & ~transit.dropped
+        self.frozen = live & transit.held if transit.held.any() else None
+        return self._held, step - self._stamp, live & (self._heard == step), live
 
     def counts(self) -> dict[str, Integers]:
         """The `COUNTS` of each link."""
@@ -73,13 +96,9 @@ class Channel:
         counts["offered"] += self._ideal_steps
         return counts
 
-    def _send(self, step: int, rows: Matrix, stamps: Integers, faults: list[ActiveFault]) -> None:
-        transit = Transit(stamps == NOTHING, np.zeros_like(stamps), np.zeros_like(stamps))
-        for fault in faults:
-            fault.act(step, transit)
-        lost, delay, echo = transit
+    def _send(self, step: int, rows: Matrix, stamps: Integers, transit: Transit) -> None:
+        lost, delay, echo = transit.lost, transit.delay, transit.echo
         doubled = ~lost & (echo > 0)
-        self._counts["offered"] += stamps != NOTHING
         self._counts["lost"] += lost & (stamps != NOTHING)
         self._counts["duplicated"] += doubled
         for travels, delays in ((~lost, delay), (doubled, delay + echo)):
@@ -88,6 +107,9 @@ class Channel:
                 self._in_flight.setdefault(step + steps, []).append((carried, rows))
 
     def _receive(self, step: int, held: Matrix) -> Matrix:
+        if self._transition is not None:
+            states = held[:, : len(self._transition)]
+            states[...] = times(self._transition, states)
         # What was due while the agent itself was down is still there when it comes back.
         for due in sorted(due for due in self._in_flight if due <= step):
             for stamps, rows in self._in_flight.pop(due):

@@ -2,18 +2,25 @@
 
 from agents.channel import ChannelSettings
 from agents.commands import Command
+from agents.motion import MotionSettings
+from agents.parts.actuator import InputLimit
 from agents.parts.physical import FormationSettings, RegulatorSettings
-from agents.parts.plant import LinearPlantSettings
+from agents.parts.plant import PlantSettings
+from agents.parts.sending import TriggerSettings
+from agents.parts.sensing import ObserverSettings, SensorSettings
+from agents.parts.surroundings import SurroundingsSettings
+from agents.parts.topology import ProximitySettings, SwitchingSettings
+from agents.plugins import PluginPart
 from agents.specs import AgentId, Spec
 from agents.view import Model
 from detection.arrays import Vector
 
 
 class AgentConfig(Spec):
-    """One agent's place in the graph, and the settings of its parts.
+    """One agent's place in the graph, and the settings of its parts. None stands for the default.
 
     `plant` carries the state that synchronises. `operating_range` is the size of such states at
-    the start, and `defence` is what the design of the defence gave this agent.
+    the start. `defence` and `thresholds` are what the design of the defence gave this agent.
     """
 
     agent: AgentId
@@ -22,8 +29,17 @@ class AgentConfig(Spec):
     neighbour_degrees: list[int]
     model: Model
     operating_range: float
-    plant: LinearPlantSettings
+    plant: PlantSettings
+    motion: MotionSettings | None
     physical: FormationSettings | RegulatorSettings | None
+    surroundings: SurroundingsSettings | None
+    sensor: SensorSettings
+    observer: ObserverSettings | None
+    send_rule: TriggerSettings | PluginPart | None
+    topology: SwitchingSettings | ProximitySettings | None
     channel: ChannelSettings
+    law: PluginPart | None
+    input_limit: InputLimit | None
     defence: Spec
+    thresholds: Vector
     commands: list[Command]

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from annotated_types import Ge, Gt, Le, Lt
@@ -61,7 +61,13 @@ class DesignBasis(ABC):
 
     Agents go by their index: each has its `senders`, with their `weights`. `window` is the
     detectors', in steps. `initial_spread` bounds each component of the initial states about their
-    centre. `local_plants` has each heterogeneous agent's nominal A and B, and is otherwise empty.
+    centre. `local_plants` has each heterogeneous agent's nominal A and B, and is otherwise empty;
+    their sensors have noise of the deviation `local_noise`.
+
+    The `plant` is the linear model, or a nonlinear one that the agents are told or not, or one that
+    physical links act on. Its input may be `limited`. If the `response` does not describe the
+    network, `unmodelled` says what it leaves out. No link of a switching graph is absent for more
+    than `longest_absence` steps.
     """
 
     model: Model
@@ -72,6 +78,11 @@ class DesignBasis(ABC):
     window: int
     initial_spread: float
     local_plants: list[tuple[Matrix, Matrix]]
+    local_noise: float
+    plant: Literal["linear", "known", "unknown", "coupled"]
+    limited: bool
+    unmodelled: str
+    longest_absence: int
 
     @property
     def scale(self) -> float:
@@ -85,6 +96,10 @@ class DesignBasis(ABC):
 
     @abstractmethod
     def _respond(self) -> NetworkResponse: ...
+
+    @abstractmethod
+    def observer_start_up(self) -> tuple[Integers, Vector] | None:
+        """Steps, and from each a bound on the correction that an observer's first error causes."""
 
     @abstractmethod
     def needed_links(self) -> Mask:

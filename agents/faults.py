@@ -22,6 +22,12 @@ class Outage(LinkFault):
     """Loses every message."""
 
 
+class Jam(Outage):
+    """An outage that the receiver senses. It drops the link at once, or will `hold` its term."""
+
+    hold: bool
+
+
 class Loss(LinkFault):
     """Loses messages independently, or by a two-state Markov chain with that mean `burst`."""
 
@@ -56,6 +62,14 @@ class Transit(NamedTuple):
     lost: Mask
     delay: Integers
     echo: Integers  # 0 where there is no second copy
+    dropped: Mask  # by a jam
+    held: Mask  # through a jam
+
+    @classmethod
+    def undisturbed(cls, lost: Mask) -> "Transit":
+        """Before any fault has acted."""
+        delay, echo = np.zeros((2, len(lost)), int)
+        return cls(lost, delay, echo, *np.zeros((2, len(lost)), bool))
 
 
 class ActiveFault:
@@ -74,6 +88,8 @@ class ActiveFault:
         links = self._links
         if isinstance(self._fault, Outage):
             transit.lost[links] = True
+            if isinstance(self._fault, Jam):
+                (transit.held if self._fault.hold else transit.dropped)[links] = True
             return
         draw = self._draws.at(step - self.timing.start)[:, 0]
         match self._fault:

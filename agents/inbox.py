@@ -44,6 +44,9 @@ class GroupInbox(Part):
     """Its arrays change at the next step: copy what you keep, and write into none.
 
     - `own` (N, n): each agent's state as it knows it, at this `step`.
+    - `last_input` (N, m) that it commanded, and the state (N, n) in the message that it
+      `last_sent`, which is NaN before the first.
+    - `radar` (P, r): what its sensors read on the physical links.
     - `states` (E, n) with link noise, and `discrepancy`, which is that less the receiver's own.
     - `tracking_error` (N, n): Σ_j a_ij d_ij.
     - `inputs` (E, m), which each sender says it commanded in the step before, and its `beliefs`.
@@ -52,6 +55,7 @@ class GroupInbox(Part):
     - `live` (E): false if the link has gone stale or its message is `invalid`. It then shows the
       receiver's own state, and the other fields' defaults.
     - `ideal`: whether every link is live and of age 0.
+    - `frozen`: None, or marks (E) jammed links whose discrepancy is held as it was.
 
     With an `operating_range`, messages that no healthy agent sends are invalid: those with a field
     out of its bounds, or a state over a million times both that range and the receiver's state.
@@ -75,6 +79,9 @@ class GroupInbox(Part):
         self.discrepancy, self.age_unless_stale = np.zeros((links, size)), np.zeros(links)
         self.age = np.zeros(links, dtype=int)
         self.fresh, self.live, self.invalid = np.zeros((3, links), dtype=bool)
+        self.last_sent, self.last_input = self.own, np.zeros((agents, len(view.model.gain)))
+        self.radar: Matrix = np.zeros((0, 0))
+        self.frozen: Mask | None = None
         self.step, self.ideal = 0, True
         marks = self.age, self.fresh, self.live, self.invalid
         self.arrays = Heard(self.own, view.receiver, self.rows, layout.belief, *marks)
@@ -95,9 +102,12 @@ class GroupInbox(Part):
             raise ValueError(f"to be delivered {name!r}, a part must set reads_link_fields = True")
         return self._fields[name]
 
-    def receive(self, step: int, delivery: Delivery) -> None:
+    def receive(self, step: int, delivery: Delivery, frozen: Mask | None) -> None:
         """Takes the messages of a step, once `own` is set."""
-        self.step, self.ideal = step, self._receive(*delivery)
+        before = None if frozen is None else self.discrepancy[frozen]
+        self.step, self.frozen, self.ideal = step, frozen, self._receive(*delivery)
+        if before is not None:
+            self.discrepancy[frozen] = before
 
     def _screen(self, view: GroupView, operating_range: float | None) -> _Screen:
         layout, (low, high, default) = self.layout, np.zeros((3, self.rows.shape[1]))

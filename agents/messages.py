@@ -59,7 +59,8 @@ class MessageLayout:
 class Outbox(Part):
     """The messages of a group: their fixed parts `agents` (N, fixed), and `links` (E, link_width).
 
-    `sent` marks (N) those that go out; None means all.
+    `sent` marks (N) those that go out; None means all. `true_state` (N, n) travels beside them,
+    where any agent watches another.
     """
 
     logged_quantities = (Quantity("belief"),)  # as announced
@@ -71,6 +72,7 @@ class Outbox(Part):
         self.agents = np.zeros((len(view.agents), layout.fixed))
         self.links = np.zeros((len(view.links), layout.link_width))
         self.sent: Mask | None = None
+        self.true_state: Matrix | None = None
         self.inputs, self.belief = self.field("inputs"), self.field("belief")
         self._compose = bind(_compose, self.field("state"), self.inputs)
         self._sources = [(self.field(f.name), part, f.attribute or f.name) for part, f in declared]
@@ -86,11 +88,12 @@ class Outbox(Part):
             target[...] = getattr(part, attribute)
 
 
-Arrivals = tuple[Matrix, Integers | None]
+Arrivals = tuple[Matrix, Integers | None, Matrix | None]
 """What came in on each link: the messages (E, width), padded with 0, and their stamps.
 
 A stamp is the message's step, or NOTHING where none came. The stamps are None if all are of this
-step. The messages become the receiver's to change and to keep.
+step. Last come the true states of any watched agents, with NaN where none came. All become the
+receiver's to change and to keep.
 """
 
 

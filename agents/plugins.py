@@ -4,6 +4,7 @@ import hashlib
 import sys
 import traceback
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -14,6 +15,7 @@ Allowed = Mapping[str, str]
 """The files that may be loaded: the SHA-256 of the content, and the path on this machine."""
 
 _MODULE = "trustsync_plugin_"
+_SHIPPED = Path(__file__).parents[1] / "trustsync" / "scenarios" / "plugins"
 
 
 class Plugin(Spec):
@@ -22,6 +24,22 @@ class Plugin(Spec):
     file: str
     name: str
     digest: str
+
+
+class PluginPart(Spec):
+    """A user's class, and the keywords for its `setup`."""
+
+    plugin: Plugin
+    params: dict[str, Any]
+
+
+class Configurable:
+    """What a scenario can give `params` to."""
+
+    def setup(self, *args: Any, **params: Any) -> None:
+        """Takes the parameters, once, before the first step."""
+        if params:
+            raise TypeError(f"{type(self).__name__} takes no parameters, got {', '.join(params)}")
 
 
 class AgentFailure(Exception):
@@ -46,14 +64,32 @@ def allow(paths: Iterable[Path]) -> dict[str, str]:
     return {digest(path.read_bytes()): str(path.resolve()) for path in paths}
 
 
-def load_class(plugin: Plugin, allowed: Allowed, *bases: type) -> Any:
-    """The plug-in's class, from the allowed file that has its content."""
-    if plugin.digest not in allowed:
+@cache
+def shipped() -> Allowed:
+    """The plug-ins of the bundled scenarios. They are trustsync's own code, and always allowed."""
+    return allow(_SHIPPED.glob("*.py"))
+
+
+def allowed_path(plugin: Plugin, allowed: Allowed) -> Path:
+    """The allowed file that has the plug-in's content."""
+    if not (path := shipped().get(plugin.digest) or allowed.get(plugin.digest)):
         raise PluginError(
             f"the plug-in {plugin.file} is not allowed on this host: "
             f"start it with --allow-code and an identical copy of the file"
         )
-    found = getattr(_module(plugin.digest, Path(allowed[plugin.digest])), plugin.name, None)
+    return Path(path)
+
+
+def read_unchanged(path: Path, expected: str) -> bytes:
+    """A file's content, if that still has the digest with which it was allowed."""
+    if digest(content := path.read_bytes()) != expected:
+        raise PluginError(f"{path} has changed since it was allowed")
+    return content
+
+
+def load_class(plugin: Plugin, allowed: Allowed, *bases: type) -> Any:
+    """The plug-in's class, from the allowed file that has its content."""
+    found = getattr(_module(plugin.digest, allowed_path(plugin, allowed)), plugin.name, None)
     if not (isinstance(found, type) and issubclass(found, bases)):
         wanted = " or ".join(f"trustsync.{base.__name__}" for base in bases)
         raise PluginError(f"{plugin.file} has no class {plugin.name} derived from {wanted}")
@@ -73,9 +109,7 @@ def describe(error: BaseException) -> str:
 def _module(expected: str, path: Path) -> ModuleType:
     name = _MODULE + expected[:16]
     if name not in sys.modules:
-        source = path.read_bytes()
-        if digest(source) != expected:
-            raise PluginError(f"{path} has changed since it was allowed")
+        source = read_unchanged(path, expected)
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
         try:

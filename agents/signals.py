@@ -1,13 +1,14 @@
 """The signals of attacks and commands."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.plugins import AgentFailure, Allowed, Plugin, load_class
+from agents.knowledge import Knowledge
+from agents.plugins import AgentFailure, Allowed, Configurable, Plugin, load_class
 from agents.randomness import Draws, streams
 from agents.schedule import Scheduled
 from agents.specs import AgentId, Spec
@@ -17,22 +18,20 @@ Source = Callable[[int, Matrix], Array]
 """Gives a signal's value (size) or (rows, size) for a step, and may look at the rows' states."""
 
 
-class Signal:
+class Signal(Configurable):
     """The base of a user's own attack or command signal.
 
     The scenario's `params` reach `setup` as keywords. `size` is the number of components,
-    `dt` the step, and `rng` a generator of the signal's own, fixed by the run's seed.
+    `dt` the step, and `rng` a generator of the signal's own, fixed by the run's seed. In an
+    attack, `seen` holds what the attack's `sees` allows it to know.
     """
+
+    seen: Knowledge
 
     def __init__(self, size: int, dt: float, rng: np.random.Generator) -> None:
         self.size = size
         self.dt = dt
         self.rng = rng
-
-    def setup(self, *args: Any, **params: Any) -> None:
-        """Takes the parameters, once, before the first step."""
-        if params:
-            raise TypeError(f"{type(self).__name__} takes no parameters, got {', '.join(params)}")
 
     def value(self, t: float, state: Array) -> ArrayLike:
         """A number or `size` numbers for the run's time t, given the state where it acts."""
@@ -41,13 +40,17 @@ class Signal:
 
 @dataclass(frozen=True)
 class SignalContext:
-    """Where a signal is made: for the `entry`, at some `agents`, under each of the `seeds`."""
+    """Where a signal is made: for the `entry`, at some `agents`, under each of the `seeds`.
+
+    An attack's has the `knowledge` of each row.
+    """
 
     entry: Scheduled
     agents: Sequence[AgentId]
     seeds: Sequence[int]
     dt: float
     allowed: Allowed
+    knowledge: Sequence[Knowledge] = ()
 
     def generators(self) -> list[np.random.Generator]:
         """One for each row. Agents in collusion draw the same numbers."""
@@ -141,6 +144,19 @@ class Samples(SignalSpec):
         )
 
 
+class Sum(SignalSpec):
+    """Several signals, each with random draws of its own."""
+
+    terms: list[SignalSpec]
+
+    def source(self, context: SignalContext) -> Source:
+        entry, sources = context.entry, []
+        for number, term in enumerate(self.terms):
+            own = replace(entry, identity=[*entry.identity, number])
+            sources.append(term.source(replace(context, entry=own)))
+        return lambda k, states: sum((source(k, states) for source in sources), np.zeros(self.size))
+
+
 class PluginSignal(SignalSpec):
     """A user's `Signal`, with an instance for each row."""
 
@@ -150,6 +166,8 @@ class PluginSignal(SignalSpec):
     def source(self, context: SignalContext) -> Source:
         kind = load_class(self.plugin, context.allowed, Signal)
         signals: list[Signal] = [kind(self.size, context.dt, rng) for rng in context.generators()]
+        for signal, seen in zip(signals, context.knowledge, strict=False):
+            signal.seen = seen
         for signal in signals:
             signal.setup(**self.params)
 

@@ -22,7 +22,6 @@ class TelemetryLayout:
         own = [quantity for quantity in self.quantities if not quantity.per_link]
         self.columns = {each.name: 1 if each.width is None else each.width for each in own}
         self.link_columns = [quantity.name for quantity in self.quantities if quantity.per_link]
-        self.scalars = {quantity.name for quantity in own if quantity.width is None}
         self.width = sum(self.columns.values())
         ends = np.cumsum([0, *self.columns.values()]).tolist()
         self.slices = {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(self.columns)}

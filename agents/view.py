@@ -1,22 +1,27 @@
 """What every part of a group may know: the nominal model, and its agents' places in the graph."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from agents.specs import AgentId, Spec
-from detection.arrays import Integers, Matrix, Vector
+from detection.arrays import Array, Integers, Matrix, Vector
 
 Link = tuple[AgentId, AgentId]
 """A sender and a receiver."""
+
+Predictor = Callable[[int, Matrix, Matrix], Matrix]
+"""Takes a step, states (rows, n) and inputs (rows, m), and gives the states one step later."""
 
 
 class Model(Spec):
     """x⁺ = Ax + Bu for the exchanged state, over one step of `dt`, with A (n, n) and B (n, m).
 
-    `gain` (m, n) is cK. `link_covariance` and `process_covariance` (n, n) are per step.
+    `gain` (m, n) is cK. The covariances (n, n) are per step: of the noise that a link adds, of what
+    moves the exchanged state besides the input, and of the sensor noise that is announced with it.
     """
 
     dt: float
@@ -25,6 +30,7 @@ class Model(Spec):
     gain: Matrix
     link_covariance: Matrix
     process_covariance: Matrix
+    sensor_covariance: Matrix
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,9 @@ class GroupView:
     The links of row i are those from `first_link[i]` to just before `first_link[i + 1]`, with the
     `weights` a_ij. `sender_degree` is the number of in-links of each link's sender. A batch of
     seeds holds several `copies` of the same agents, one after another.
+
+    `physical` is the same view of the physical links, if the scenario has any. Where the agents
+    are told their nonlinear plant, `predictor` gives its step for a list of agents.
     """
 
     model: Model
@@ -43,11 +52,23 @@ class GroupView:
     weights: Vector
     sender_degree: Integers
     copies: int
+    physical: "GroupView | None" = None
+    predictor: Callable[[Sequence[AgentId]], Predictor] | None = None
 
     @cached_property
     def receiver(self) -> Integers:
         """The row of each link's receiver."""
         return np.repeat(np.arange(len(self.agents)), np.diff(self.first_link))
+
+    def total(self, values: Array) -> Array:
+        """Each agent's sum (N, ...) of values (E, ...) over its in-links, in a fixed order."""
+        sums = np.zeros((len(self.agents), *np.shape(values)[1:]))
+        np.add.at(sums, self.receiver, values)
+        return sums
+
+    def per_agent(self, table: Any, default: Any = None) -> Array:
+        """A value for each row (N, ...), from a table by agent id, or from one value for all."""
+        return look_up(self.agents, table, default)
 
     def rows_of(self, agents: Sequence[AgentId]) -> Integers:
         """The rows of some agents: all those of the first copy, then of the second, and so on."""
@@ -67,3 +88,12 @@ class GroupView:
     @cached_property
     def _link_row(self) -> dict[Link, int]:
         return {link: e for e, link in enumerate(dict.fromkeys(self.links))}
+
+
+def look_up(agents: Sequence[AgentId], table: Any, default: Any = None) -> Array:
+    """The agents' values in a table by id, which may instead be one value for all."""
+    if not isinstance(table, Mapping):
+        return np.array([table] * len(agents), dtype=float)
+    if default is None and (missing := [agent for agent in agents if str(agent) not in table]):
+        raise ValueError(f"the table {table!r:.80} has no value for agent {missing[0]}")
+    return np.array([table.get(str(agent), default) for agent in agents], dtype=float)

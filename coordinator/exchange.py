@@ -8,7 +8,7 @@ import numpy as np
 from agents.group import Group
 from agents.messages import NOTHING, Arrivals
 from coordinator.graph import Graph
-from detection.arrays import Integers, Mask
+from detection.arrays import Integers, Mask, Matrix
 
 
 @dataclass(eq=False)
@@ -25,11 +25,18 @@ class Subnetwork:
         outbox = self.group.outbox
         return np.full(len(outbox.agents), not self.down) & (outbox.sent is None or outbox.sent)
 
+    def shown(self) -> Matrix:
+        """The true states of the group's rows as others get them: NaN while it is down."""
+        shown = None if self.down else self.group.outbox.true_state
+        return np.full_like(self.group.plant.state, np.nan) if shown is None else shown
+
 
 class Exchange:
     """Stacks the messages of all groups, and knows each link's sender among them."""
 
-    def __init__(self, graph: Graph, subnetworks: Sequence[Subnetwork]) -> None:
+    def __init__(
+        self, graph: Graph, watched: list[list[int]], subnetworks: Sequence[Subnetwork]
+    ) -> None:
         self._subnetworks, copies = subnetworks, subnetworks[0].group.view.copies
         row, first_link = np.zeros((2, copies, len(graph.agents)), dtype=int)
         rows = links = 0
@@ -38,10 +45,12 @@ class Exchange:
             row[:, each.agents] = rows + np.arange(len(view.agents)).reshape(copies, -1)
             first_link[:, each.agents] = links + view.first_link[:-1].reshape(copies, -1)
             rows, links = rows + len(view.agents), links + len(view.links)
-        self._senders, self._their_links = {}, {}
+        self._senders, self._their_links, self._watched = {}, {}, {}
         for each in subnetworks:
             senders, slots = graph.ends[0][each.links], np.arange(each.group.inbox.slots)
             self._senders[each] = row[:, senders].ravel()
+            if watched:
+                self._watched[each] = row[:, [j for i in each.agents for j in watched[i]]].ravel()
             if len(slots):  # one beyond the last link is the padding
                 used = slots < each.group.view.sender_degree[:, None]
                 theirs = first_link[:, senders].reshape(-1, 1) + slots
@@ -54,6 +63,8 @@ class Exchange:
         if self._their_links:
             padding = np.zeros((1, outboxes[0].layout.link_width))
             self._per_link = np.concatenate([*(outbox.links for outbox in outboxes), padding])
+        if self._watched:
+            self._true_states = np.concatenate([each.shown() for each in self._subnetworks])
         self._sent = None
         if any(each.down or each.group.outbox.sent is not None for each in self._subnetworks):
             self._sent = np.concatenate([each.sent() for each in self._subnetworks])
@@ -65,7 +76,8 @@ class Exchange:
         if receiving in self._their_links:
             theirs = self._per_link[self._their_links[receiving]]
             rows = np.hstack((rows, theirs.reshape(len(rows), -1)))
+        seen = self._true_states[self._watched[receiving]] if self._watched else None
         if self._sent is None or (sent := self._sent[senders]).all():
-            return rows, None
+            return rows, None, seen
         rows[~sent] = 0.0
-        return rows, np.where(sent, step, NOTHING)
+        return rows, np.where(sent, step, NOTHING), seen

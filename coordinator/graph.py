@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ import scipy.sparse
 
 from agents.specs import AgentId
 from coordinator import limits
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about, suggestion
 from detection.arrays import Array
 
 WeightedLink = tuple[int, int, float]
@@ -48,11 +48,15 @@ class Graph:
 
     Links are sorted by receiver and then sender, which fixes the order of every sum.
     `notes` says what a reader did with self-loops, repeated edges and the like.
+
+    A switching graph has the links of all its `phases`, each with its mean weight. A phase holds
+    the weight of every link, with 0 for those that it lacks.
     """
 
     agents: tuple[AgentId, ...]
     links: tuple[WeightedLink, ...]
     notes: tuple[str, ...] = field(default=(), compare=False)
+    phases: tuple[tuple[float, ...], ...] = ()
 
     @classmethod
     def build(
@@ -96,10 +100,47 @@ class Graph:
         links = [(index[s], index[r], weight) for (s, r), weight in weights.items()]
         return cls(ordered, tuple(sorted(links, key=lambda link: (link[1], link[0]))), tuple(said))
 
+    @classmethod
+    def switching(cls, graphs: Sequence["Graph"]) -> "Graph":
+        """The graph that goes through these in turn."""
+        named = [{(g.agents[s], g.agents[r]): weight for s, r, weight in g.links} for g in graphs]
+        pairs = dict.fromkeys(pair for weights in named for pair in weights)
+        if len(pairs) * len(graphs) > limits.PHASE_LINKS:
+            raise ScenarioError(f"links times graphs are over the limit of {limits.PHASE_LINKS:,}")
+        mean = ((*pair, math.fsum(w.get(pair, 0.0) for w in named) / len(named)) for pair in pairs)
+        notes = dict.fromkeys(note for graph in graphs for note in graph.notes)
+        union = cls.build(mean, {agent for graph in graphs for agent in graph.agents}, notes)
+        ordered = [(union.agents[s], union.agents[r]) for s, r, _ in union.links]
+        return replace(union, phases=tuple(tuple(w.get(p, 0.0) for p in ordered) for w in named))
+
+    def in_turn(self) -> list["Graph"]:
+        """The graph of each phase, or itself if it does not switch."""
+        return [self.reweighted(weights) for weights in self.phases] or [self]
+
+    def reweighted(self, weights: Iterable[float]) -> "Graph":
+        """With other weights, and without the links whose weight is 0."""
+        links = zip(self.links, weights, strict=True)
+        return Graph(self.agents, tuple((s, r, float(w)) for (s, r, _), w in links if w))
+
     @cached_property
     def index(self) -> dict[AgentId, int]:
         """Each agent's position in `agents`."""
         return {agent: i for i, agent in enumerate(self.agents)}
+
+    def find(self, key: str, agent: object) -> int:
+        """The index of an agent that a key names."""
+        with about(key):
+            if (index := self.index.get(agent_id(agent))) is None:
+                hint = suggestion(agent, self.agents)
+                raise ScenarioError(f"unknown agent {agent!r}: it is not in the graph; {hint}")
+        return index
+
+    def find_link(self, key: str, pair: Sequence[object]) -> int:
+        """The index of the link that a key names by its sender and its receiver."""
+        sender, receiver = (self.find(key, end) for end in pair)
+        if (sender, receiver) not in self.link_index:
+            raise ScenarioError(f"{key}: the graph has no link from {pair[0]} to {pair[1]}")
+        return self.link_index[sender, receiver]
 
     @cached_property
     def link_index(self) -> dict[tuple[int, int], int]:
@@ -111,6 +152,11 @@ class Graph:
         """The sender and the receiver of each link."""
         senders, receivers = (np.array([link[end] for link in self.links], int) for end in (0, 1))
         return senders, receivers
+
+    @cached_property
+    def largest_weights(self) -> Array:
+        """Each link's weight, or the largest that it has in any phase."""
+        return np.asarray(np.max(self.phases or [[weight for _, _, weight in self.links]], axis=0))
 
     @cached_property
     def senders(self) -> list[list[int]]:

@@ -16,7 +16,7 @@ from agents.plugins import AgentFailure, Allowed, describe
 from agents.telemetry import Block, TelemetryLayout
 from coordinator.errors import RunError
 from coordinator.exchange import Exchange, Subnetwork
-from coordinator.scenario.injections import Injection
+from coordinator.scenario.injection import Injection
 from coordinator.scenario.scenario import Scenario
 from detection.arrays import Integers
 
@@ -42,6 +42,7 @@ class Simulation:
         layout: TelemetryLayout | None = None,
     ) -> None:
         self._graph, self._deployment = scenario.graph, scenario.deploy(allowed)
+        self._watched = scenario.injections.wiring.watched
         self._seeds = [seeds] if isinstance(seeds, int) else list(seeds)
         self._batched = not isinstance(seeds, int)
         self._layout = layout or self._deployment.layout
@@ -115,7 +116,7 @@ class Simulation:
             for agents in shares
         ]
         self._subnetwork_of = {agent: each for each in self._subnetworks for agent in each.agents}
-        self._exchange = Exchange(self._graph, self._subnetworks)
+        self._exchange = Exchange(self._graph, self._watched, self._subnetworks)
         for injection in self._injections.values():
             self._hand_out(injection, self._subnetworks)
 
@@ -127,9 +128,10 @@ class Simulation:
     def _hand_out(self, injection: Injection, subnetworks: list[Subnetwork]) -> None:
         specs = defaultdict(list)
         for agent, spec in () if injection.halts else injection.specs:
-            specs[self._subnetwork_of[agent]].append(spec)
-        for each in specs.keys() & subnetworks:
-            each.group.inject(specs[each])
+            specs[self._subnetwork_of[agent], type(spec)].append(spec)
+        for (each, _), alike in specs.items():
+            if each in subnetworks:
+                each.group.inject(alike)
 
     def _stop_and_start(self, halts: list[Injection]) -> None:
         for halt in (halt for halt in halts if halt.stop == self.step):

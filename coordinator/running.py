@@ -92,7 +92,7 @@ def _check(scenario: Scenario, inline: bool, listen: ListenOptions | None) -> No
             "--inline has no processes, so it goes with neither --realtime nor --listen"
         )
     if not inline:
-        graph, count = scenario.graph, len(scenario.agents)
+        graph, count = scenario.injections.wiring.graph, len(scenario.agents)
         most = max(degree for _, degree in graph.digraph.degree())
         if listen:
             check_resources(0, 0, count + listen.hosts)

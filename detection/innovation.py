@@ -9,6 +9,7 @@ from detection.algebra import assign, dot
 from detection.arrays import Array, Integers, Matrix, Vector
 from detection.compiling import subroutine
 from detection.dynamics import advance
+from detection.kalman import KalmanGains, correct
 
 _CEILING = 1e12  # the largest divergence reported, so that telemetry stays finite
 _ROUNDING = 1e-13  # of a state's size: what floating point may add to one step
@@ -136,43 +137,53 @@ def error_bound(error: ModelError, row: int, x: Array) -> float:
 
 
 class SelfCheck(NamedTuple):
-    """Tests y − Ay⁻ − Bu⁻, which is process noise alone unless actuator or sensor is attacked.
+    """Tests y − Ax̂⁻ − Bu⁻, which is noise alone unless actuator or sensor is attacked.
 
-    `std` is that noise's deviation. `expected` is Ay⁻ + Bu⁻, and `bound` is that of its error.
+    The `estimate` x̂ is a Kalman filter's, with so many `samples` behind it: without sensor noise,
+    the last measurement. `expected` is Ax̂⁻ + Bu⁻, and `bound` is that of its error.
     """
 
     A: Matrix
     B: Matrix
-    std: float
+    kalman: KalmanGains
     error: ModelError
     test: InnovationTest
     last_step: Integers
-    last: Matrix
+    samples: Integers
+    estimate: Matrix
     expected: Matrix
     bound: Vector
-    z: Vector
+    scratch: Matrix
 
     @classmethod
     def start(
-        cls, A: Matrix, B: Matrix, std: float, error: ModelError, limits: InnovationLimits
+        cls, A: Matrix, B: Matrix, kalman: KalmanGains, error: ModelError, limits: InnovationLimits
     ) -> "SelfCheck":
         """Before the first step."""
         rows, size = len(error.peak), len(A)
-        test, (last, expected) = InnovationTest.start(limits, rows, size), np.zeros((2, rows, size))
-        never = np.full(rows, -2)
-        return cls(A, B, std, error, test, never, last, expected, np.zeros(rows), np.zeros(size))
+        test, counts = (
+            InnovationTest.start(limits, rows, size),
+            (np.full(rows, -2), np.full(rows, 0)),
+        )
+        states = np.zeros((rows, size)), np.zeros((rows, size))
+        return cls(A, B, kalman, error, test, *counts, *states, np.zeros(rows), np.zeros((2, size)))
 
 
 @subroutine
 def fails_self_check(check: SelfCheck, i: int, step: int, y: Array, last_input: Array) -> bool:
-    """Takes agent i's measured state at a step. After steps that it missed, it starts from that."""
-    expected, follows = check.expected[i], step == check.last_step[i] + 1
-    assign(expected, check.last[i] if follows else y)
+    """Takes agent i's measured state at a step. It starts from that after a jump or a pause."""
+    x, kalman, z, scratch = check.estimate[i], check.kalman, check.scratch[0], check.scratch[1]
+    follows = step == check.last_step[i] + 1
     if follows:
-        note_step(check.error, i, check.A, check.B, expected, last_input)
-        advance(check.A, check.B, expected, last_input, check.z)
-    for k in range(len(y)):
-        check.z[k] = (y[k] - expected[k]) / check.std
-    assign(check.last[i], y)
-    check.last_step[i], check.bound[i] = step, error_bound(check.error, i, expected)
-    return judge(check.test, i, check.z, check.bound[i] / check.std)[0]
+        note_step(check.error, i, check.A, check.B, x, last_input)
+        advance(check.A, check.B, x, last_input, scratch)
+    else:
+        assign(x, y)
+    assign(check.expected[i], x)
+    check.last_step[i], check.bound[i] = step, error_bound(check.error, i, x)
+    correct(kalman, check.samples[i], 1, x, y, z, scratch)
+    failed, jumped = judge(check.test, i, z, kalman.gap_slack[1] * check.bound[i])
+    check.samples[i] = min(check.samples[i] + 1, len(kalman.stages) - 1) * (follows and not jumped)
+    if check.samples[i] == 0:
+        assign(x, y)
+    return failed

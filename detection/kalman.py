@@ -23,6 +23,12 @@ class KalmanGains(NamedTuple):
     gap_scale: Vector
     gap_slack: Vector
 
+    @classmethod
+    def exact(cls, size: int, process: float) -> "KalmanGains":
+        """For a sensor without noise and no gaps, given the deviation of the process noise."""
+        identity = np.eye(size)[None]
+        return cls(np.zeros(1, int), identity, identity / process, np.ones(2), np.ones(2) / process)
+
 
 @subroutine
 def predict(A: Array, B: Array, x: Array, inputs: Array, gap: int, scratch: Array) -> None:

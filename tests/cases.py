@@ -70,7 +70,7 @@ def take_step(group, step, **fields):
     said, rows = next(turn).agents.copy(), np.zeros_like(group.inbox.rows)
     for name, values in fields.items():
         group.outbox.layout.field(name, rows)[...] = values
-    finish(turn, (rows, None))
+    finish(turn, (rows, None, None))
     return said
 
 

@@ -1,8 +1,9 @@
 """Neighbour links: one XPUB for all that an agent says, and one SUB for each agent it hears.
 
 A frame is the msgpack array [tag, step, clock, values]: the publisher's tag, its step, its reading
-of the run's clock, and its message as float64, or no bytes if it holds that back. The sender is the
-link that a frame came by; the tag only keeps out a stranger that has a dead neighbour's port.
+of the run's clock, and its message as float64, or no bytes if it holds that back. Where agents
+watch each other's plants, the true state follows as a fifth item. The sender is the link that a
+frame came by; the tag only keeps out a stranger that has a dead neighbour's port.
 """
 
 import math
@@ -26,6 +27,10 @@ SLACK = 2**14
 _QUEUE = 4096
 _TAG = 8  # leading characters of the publisher's key
 _FIRST_REDIAL, _LAST_REDIAL = 1.0, 4.0
+_READABLE = int(zmq.POLLIN)
+
+Frame = tuple[int, float, bytes, bytes]
+"""The step, the clock, the announcement and the true state."""
 
 
 def _marker(tag: str, subscriber: int) -> bytes:
@@ -69,9 +74,9 @@ class Publisher:
         if self.gate:
             self.gate.allowed = {key for _, key in self._expected.values()}
 
-    def publish(self, step: int, clock: float, values: bytes) -> None:
-        """Sends one announcement."""
-        frame = self._pack((self._tag, step, clock, values))
+    def publish(self, step: int, clock: float, *values: bytes) -> None:
+        """Sends one announcement, and any true state."""
+        frame = self._pack((self._tag, step, clock, *values))
         self._recent.append(frame)
         self._send(self.socket, frame)
 
@@ -105,11 +110,17 @@ class LinkCounts:
 
 
 class Subscriber:
-    """Hears one in-neighbour, whose announcements have `size` bytes."""
+    """Hears one in-neighbour, whose announcements have `size` bytes.
 
-    def __init__(self, context: Context, own: int, size: int, keys: KeyPair | None) -> None:
+    If they come with `extra` bytes of true state, `true_state` is that of the last frame taken.
+    """
+
+    def __init__(
+        self, context: Context, own: int, size: int, keys: KeyPair | None, extra: int = 0
+    ) -> None:
         self._context, self._own, self._size, self._keys = context, own, size, keys
-        self._early: deque[tuple[int, bytes]] = deque(maxlen=_QUEUE)
+        self._extra, self.true_state = extra, b""
+        self._early: deque[Frame] = deque(maxlen=_QUEUE)
         self._patience = _FIRST_REDIAL
         self._quiet_since: float | None = None
         self.counts = LinkCounts()
@@ -145,6 +156,7 @@ class Subscriber:
             if frame and frame[0] == step:
                 self.counts.received += bool(frame[2])
                 self._quiet_since, self._patience = None, _FIRST_REDIAL
+                self.true_state = frame[3]
                 return frame[2]
             deadline = deadline or time.monotonic() + SLICE
         self.redial_if_quiet()
@@ -157,7 +169,7 @@ class Subscriber:
         """
         counts = self.counts
         for _ in range(_QUEUE):
-            if not int(self.socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
+            if not int(self.socket.getsockopt(zmq.EVENTS)) & _READABLE:
                 return
             if frame := self._parse(self.socket.recv()):
                 self._quiet_since, self._patience = None, _FIRST_REDIAL
@@ -168,15 +180,17 @@ class Subscriber:
                     counts.timed += 1
                     counts.latency_sum += latency
                     counts.latency_max = max(counts.latency_max, latency)
+            if frame and (frame[2] or frame[3]):
                 while self._early and self._early[-1][0] >= frame[0]:
                     self._early.pop()  # a false step number must not block those behind it
-                self._early.append((frame[0], frame[2]))
+                self._early.append(frame)
 
     def newest(self, step: int) -> tuple[int, bytes] | None:
         """Real time: the newest unused announcement that is not from beyond `step`."""
         found = None
         while self._early and self._early[0][0] <= step:
-            found = self._early.popleft()
+            stamp, _, values, self.true_state = self._early.popleft()
+            found = (stamp, values) if values else found
         return found
 
     def redial_if_quiet(self, at_least: float = 0.0) -> None:
@@ -192,14 +206,15 @@ class Subscriber:
             self.counts.redials += 1
             self.connect(self._endpoint, self._key)
 
-    def _parse(self, frame: bytes) -> tuple[int, float, bytes] | None:
+    def _parse(self, frame: bytes) -> Frame | None:
         try:
-            tag, step, clock, values = msgpack.unpackb(frame, max_array_len=4)
+            items = msgpack.unpackb(frame, max_array_len=5)
+            tag, step, clock, values, extra = items if self._extra else (*items, b"")
         except (ValueError, TypeError, msgpack.UnpackException):
-            tag = step = clock = values = None
-        typed = type(step) is int and type(clock) is float and type(values) is bytes
-        fits = typed and tag == self._tag and len(values) in (self._size, 0)
-        if fits and 0 <= step < 2**62 and math.isfinite(clock):
-            return step, clock, values
+            tag = step = clock = values = extra = None
+        typed = type(step) is int and type(clock) is float and type(values) is type(extra) is bytes
+        fits = typed and len(values) in (self._size, 0) and len(extra) == self._extra
+        if fits and tag == self._tag and 0 <= step < 2**62 and math.isfinite(clock):
+            return step, clock, values, extra
         self.counts.malformed += 1
         return None

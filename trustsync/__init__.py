@@ -11,7 +11,10 @@ if TYPE_CHECKING:
     from agents.declarations import MessageField, Quantity
     from agents.defences.per_agent import Defence, Inbox, LocalView
     from agents.design import Design, DesignBasis
+    from agents.dynamics import Plant
     from agents.inbox import GroupInbox
+    from agents.knowledge import Knowledge
+    from agents.messages import Outbox
     from agents.parts.control import ControlLaw
     from agents.parts.monitor import Monitor
     from agents.parts.sending import SendRule
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from agents.view import GroupView
     from coordinator.errors import RunError, ScenarioError
     from coordinator.scenario.scenario import Scenario
+    from coordinator.task.measure import Measure
     from coordinator.versions import __version__
     from detection.divergence import folded_kl, folded_kl_as_printed, gaussian_kl
     from trustsync.analysis.prediction import analyze
@@ -34,7 +38,10 @@ _HOMES = {
     "agents.declarations": ("MessageField", "Quantity"),
     "agents.defences.per_agent": ("Defence", "Inbox", "LocalView"),
     "agents.design": ("Design", "DesignBasis"),
+    "agents.dynamics": ("Plant",),
     "agents.inbox": ("GroupInbox",),
+    "agents.knowledge": ("Knowledge",),
+    "agents.messages": ("Outbox",),
     "agents.parts.control": ("ControlLaw",),
     "agents.parts.monitor": ("Monitor",),
     "agents.parts.sending": ("SendRule",),
@@ -43,6 +50,7 @@ _HOMES = {
     "agents.signals": ("Signal",),
     "coordinator.errors": ("RunError", "ScenarioError"),
     "coordinator.scenario.scenario": ("Scenario",),
+    "coordinator.task.measure": ("Measure",),
     "coordinator.versions": ("__version__",),
     "detection.divergence": ("folded_kl", "folded_kl_as_printed", "gaussian_kl"),
     "trustsync.analysis.prediction": ("analyze",),
@@ -56,10 +64,10 @@ _HOMES = {
 
 __all__ = [
     "ControlLaw", "Defence", "Design", "DesignBasis", "GroupInbox", "GroupView", "Inbox",
-    "LocalView", "MessageField", "Monitor", "Quantity", "Run", "RunError", "Scenario",
-    "ScenarioError", "SendRule", "Signal", "Spec", "Sweep", "__version__", "analyze", "bundled",
-    "compare", "folded_kl", "folded_kl_as_printed", "gaussian_kl", "inject", "load", "open_run",
-    "open_sweep", "run", "sweep",
+    "Knowledge", "LocalView", "Measure", "MessageField", "Monitor", "Outbox", "Plant", "Quantity",
+    "Run", "RunError", "Scenario", "ScenarioError", "SendRule", "Signal", "Spec", "Sweep",
+    "__version__", "analyze", "bundled", "compare", "folded_kl", "folded_kl_as_printed",
+    "gaussian_kl", "inject", "load", "open_run", "open_sweep", "run", "sweep",
 ]  # fmt: skip
 
 

@@ -54,9 +54,9 @@ def run(
             resolved, listen, hosts, Path(key) if key else None, insecure, wait
         )
     resolved.require_runnable()
+    allowed = permit(resolved, allow_code)
     with Progress(bars=progress, notices=progress or watch or bool(listen)) as display:
         display.load_kernels()
-        allowed = permit(resolved, allow_code)
         for warning in resolved.warnings + resolved.deploy(allowed).warnings:
             display.warn(warning)
         with LiveServer(watch, display.notice) as live:
@@ -78,4 +78,6 @@ def run(
                 result.report()
         except OSError as error:
             raise RunError(storage_error(folder, error), folder) from None
+        except RunError as error:
+            raise RunError(str(error), folder) from None
     return result

@@ -45,6 +45,4 @@ def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
     name = os.fspath(source)
     if os.path.isfile(name) or Path(name).suffix or os.sep in name:  # noqa: PTH113 (never raises)
         return Scenario.read(Path(name), changes)
-    return Scenario.changed(
-        read_toml(bundled_path(name)), changes or {}, name, Resources(Path.cwd())
-    )
+    return Scenario.changed(read_toml(bundled_path(name)), changes or {}, name, Resources(_BUNDLED))

@@ -97,20 +97,25 @@ class RunFolder:
         """
         network = self.path / "network.json"
         counted = read_json(network) if network.exists() else {}
-        reference = None if self.status == "diverged" else allowed
-        summary = {
-            "name": self.manifest["name"],
-            "status": self.status,
-            "mode": self.manifest["mode"],
-        }
-        thresholds = np.array(self.manifest["thresholds"], dtype=float)
-        summary |= summarise(
-            self.scenario, self.blocks(), self.steps, thresholds, counted, reference, listener
+        summary, series = summarise(
+            self.scenario, self.blocks(), self.steps, self.manifest, counted, allowed, listener
         )
+        head = {"name": self.manifest["name"], "status": self.status, "mode": self.manifest["mode"]}
+        summary = head | summary
         if self.status != "running" and os.access(self.path, os.W_OK):
+            if series:
+                tables.write_measures(self.path, self.dt, series)
             write_json(self.path / "summary.json", summary)
-        self.__dict__["summary"] = summary
+        self.__dict__.update(summary=summary, measures=series)
         return summary
+
+    @cached_property
+    def measures(self) -> dict[str, Array]:
+        """Each of the scenario's measures at every step (T), by its name."""
+        measured = any("value" in each for each in self.summary.get("measures", ()))
+        return self.__dict__.get("measures") or (
+            tables.read_measures(self.path) if measured else {}
+        )
 
     def blocks(self) -> Iterator[Block]:
         """The telemetry piece by piece, for runs too long to hold in memory."""

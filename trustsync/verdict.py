@@ -17,13 +17,31 @@ def listing(items: Iterable[object], separator: str = ", ") -> str:
 
 def describe_attack(attack: dict[str, Any]) -> str:
     """Such as "actuator of agent 5 (sine, lying) from 20 s"."""
+    until = "" if attack["stop"] is None else f" to {attack['stop']:g} s"
+    when = f"from {attack['start']:g} s{until}"
+    if attack["on"] == "dos":
+        links = f"{attack['jammed']} link{'s' * (attack['jammed'] != 1)}"
+        return f"denial of service on {links} (input: {attack['input']}) {when}"
     if attack["link"]:
         target = "link {} → {}".format(*attack["link"])
     else:
         target = f"{attack['on']} of {_agents(attack['agents'])}"
-    until = "" if attack["stop"] is None else f" to {attack['stop']:g} s"
+        target += f" to {listing(attack['to'])}" if "to" in attack else ""
     manner = attack["signal"] + ", lying" * attack["lie"]
-    return f"{target} ({manner}) from {attack['start']:g} s{until}"
+    manner += f", in {attack['field']}" if "field" in attack else ""
+    manner += f", sees {' and '.join(attack['sees'])}" if "sees" in attack else ""
+    return f"{target} ({manner}) {when}"
+
+
+def failures(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """The measures that passed their limit, the earliest first."""
+    failed = (each for each in summary.get("measures", ()) if each.get("failed_at") is not None)
+    return sorted(failed, key=lambda each: each["failed_at"])
+
+
+def label_of(name: str) -> str:
+    """A measure's name as words."""
+    return name[0].upper() + name[1:].replace("_", " ")
 
 
 def _agents(ids: list[Any]) -> str:
@@ -42,8 +60,14 @@ def verdict_lines(run: RunFolder) -> list[tuple[str, str]]:
         ("Attacked", listing(map(describe_attack, summary["attacks"]), "; ")),
         ("Alarms", listing(map(_alarm, summary["alarms"]))),
         ("Cut", listing(map(_cut, summary["cuts"]))),
-        ("Result", _result(summary)),
+        ("Result", "; ".join([*map(_failure, failures(summary)), _result(summary)])),
     ]
+    if measures := summary.get("measures"):
+        lines.append(("Measures", "; ".join(map(_measure, measures))))
+    if "message_sent" in run.layout.columns and summary.get("bytes"):
+        share = summary["messages"] / (len(run.agents) * summary["steps"])
+        sent = f"{summary['messages']:,} ({share:.2%} of the steps), {summary['bytes']:,} bytes"
+        lines.append(("Messages", sent))
     if run.manifest.get("error"):
         lines.append(("Error", run.manifest["error"]))
     return lines + _network(summary["network"])
@@ -59,6 +83,21 @@ def _cut(cut: dict[str, Any]) -> str:
     remarks = ["intact"] * (not cut["attacked"]) + ["restored"] * (not cut["at_end"])
     return "{} → {} at {:g} s".format(*cut["link"], cut["first"]) + (
         f" ({', '.join(remarks)})" if remarks else ""
+    )
+
+
+def _failure(measure: dict[str, Any]) -> str:
+    when = "" if measure["tail_only"] else f" at {measure['failed_at']:g} s"
+    return f"FAILED: {measure['failure']}{when}"
+
+
+def _measure(measure: dict[str, Any]) -> str:
+    label = label_of(measure["name"]).lower()
+    if "value" not in measure:
+        return f"{label} not measured, since its code was not loaded"
+    value = "undefined" if measure["value"] is None else f"{measure['value']:.4g}"
+    return f"{label} {value}" + (
+        "" if measure["limit"] is None else f" (limit {measure['limit']:.3g})"
     )
 
 

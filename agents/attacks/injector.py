@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from agents.knowledge import Sight
 from agents.schedule import Scheduled
 from agents.signals import SignalContext, SignalSpec
 from agents.specs import AgentId, Spec
@@ -16,10 +17,14 @@ class Replay(Spec):
 
 
 class Attack(Scheduled):
-    """With `lie`, the messages are forged so that they fit the model and show no doubt."""
+    """With `lie`, the messages are forged so that they fit the model and show no doubt.
+
+    `sees` is what a plug-in signal may know.
+    """
 
     signal: SignalSpec | Replay
     lie: bool
+    sees: list[Sight]
 
 
 AttackPoint = Literal["sensor", "actuator", "local sensor", "local actuator"]
@@ -33,14 +38,35 @@ class AgentAttack(Attack):
 
 
 class LinkAttack(Attack):
-    """Adds its signal to the states from some `senders`, on their way in to the agent.
+    """Acts on the messages from some `senders`, on their way in to the agent."""
+
+    senders: list[AgentId]
+
+
+class StateOffset(LinkAttack):
+    """Adds its signal to the states.
 
     A `broadcast` is the sender's own lie to this receiver: the state of a phantom that really had
     the signal as an extra input.
     """
 
-    senders: list[AgentId]
     broadcast: bool
+
+
+class FalseState(LinkAttack):
+    """The sender announces the signal in place of its state."""
+
+
+class FalseField(LinkAttack):
+    """Adds its signal to another `field` than the state."""
+
+    field: str
+
+
+class Airtime(Scheduled):
+    """Overrules the agent's send rule: an attacker `speaks`, and a jammed sender does not."""
+
+    speaks: bool
 
 
 class Injector:

@@ -83,6 +83,10 @@ class DefenceAdaptor(Monitor):
     def design(cls, basis: DesignBasis, options: DefenceOptions) -> Design:
         return Design([DefenceSettings(options.params, basis.window)] * len(basis.senders))
 
+    @classmethod
+    def acts_through_its_law(cls) -> bool:
+        return cls.kind.control is not Defence.control or cls.kind.decide is not Defence.decide
+
     def control_law(self) -> ControlLaw:
         return _Decided(self)
 
@@ -124,10 +128,12 @@ class DefenceAdaptor(Monitor):
     def _start(self, rows: Array, settings: DefenceSettings) -> _Instance:
         view, row = self.view, int(rows.flat[0])
         own = slice(*view.first_link[row : row + 2])
+        weights = view.weights[own]  # no copy, since a switching graph may change them
+        weights.flags.writeable = False
         local = LocalView(
             agent=view.agents[row],
             neighbours=[sender for sender, _ in view.links[own]],
-            weights=view.weights[own].copy(),
+            weights=weights,
             settings={"window": settings.window},
             batch=rows.shape,
             **vars(view.model),

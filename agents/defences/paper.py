@@ -9,8 +9,9 @@ import numpy as np
 from agents.design import Design, DesignBasis, NotNegative, Positive
 from agents.inbox import GroupInbox
 from agents.parts.monitor import Monitor
+from agents.randomness import Draws, streams
 from agents.specs import Spec
-from agents.view import GroupView
+from agents.view import GroupView, Model
 from detection.algebra import root
 from detection.arrays import Integers, Matrices, Matrix, Vector
 from detection.belief import Discounted, confidence, printed_confidence, self_belief, trust
@@ -46,6 +47,7 @@ class PaperSettings(Spec):
     floor: float
     arm_step: int
     baselines: Vector
+    links_come_and_go: bool
 
 
 class _Detectors:
@@ -67,6 +69,27 @@ class _Detectors:
         return np.where(self._hears, both, 0.0)
 
 
+class _StandIns:
+    """Evidence for links that are absent: their recent mean, with nominal noise.
+
+    A discrepancy of exactly 0 is as far from nominal noise as an attack is, and noise alone would
+    let an attacked link regain trust whenever it is absent.
+    """
+
+    def __init__(self, view: GroupView, stride: int) -> None:
+        self._view, self._stride = view, stride
+        identities = [("stand-in", *link) for link in view.links]
+        self._noise = Draws(streams([0], identities), root(_nominal_noise(view.model)))
+        self._mean = np.zeros((len(view.links), len(view.model.A)))
+
+    def fill(self, inbox: GroupInbox) -> tuple[Matrix, Matrix]:
+        """The discrepancies (E, n) and tracking errors (N, n), as if every link were there."""
+        live, d = inbox.live[:, None], inbox.discrepancy
+        self._mean += np.where(live, d - self._mean, 0.0) / self._stride
+        d = np.where(live, d, self._mean + self._noise.at(inbox.step))
+        return d, self._view.total(self._view.weights[:, None] * d)
+
+
 class Undefended(Monitor):
     """u = cKη. The paper's detectors run at the end of each block, but change nothing."""
 
@@ -78,39 +101,48 @@ class Undefended(Monitor):
         super().__init__(view, settings)
         self._common = common = settings[0]
         self._baselines = np.array([row.baselines for row in settings])
-        noise, size = view.model.link_covariance, len(view.model.A)
+        noise, size = _nominal_noise(view.model), len(view.model.A)
         self._detectors = _Detectors(view.weights, view.first_link, noise, common.floor, _BLOCKS)
         self._average = SlidingMean(_BLOCKS, *self.divergence.shape)
         self._d = np.zeros((common.stride, len(view.links), size))
         self._eta = np.zeros((common.stride, len(view.agents), size))
         self._samples = 0
+        self._stand_ins = _StandIns(view, common.stride) if common.links_come_and_go else None
 
     @classmethod
     def design(cls, basis: DesignBasis, options: PaperOptions) -> Design:
-        noise = basis.model.link_covariance
+        noise = _nominal_noise(basis.model)
         wander = float(basis.response.distance_variance.max(initial=0.0)) / len(noise)
         disturbed = bool(basis.model.process_covariance.any())
         floor = float(np.sqrt((_FLOOR * basis.scale) ** 2 + (wander if disturbed else 0.0)))
         stride = max(1, round(basis.window / _BLOCKS))
         least_noise = float(np.sqrt(np.linalg.eigvalsh(noise + floor**2 * np.eye(len(noise)))[0]))
-        arm_step = _arm_step(basis, options, least_noise)
+        arm_step, warnings = _arm_step(basis, options, least_noise), []
+        if arm_step >= basis.steps:
+            warnings.append("the run ends before the detectors are armed; see defence.arm_after")
+        elif basis.unmodelled and options.arm_after is None:
+            warnings.append(f"set defence.arm_after: its default leaves out {basis.unmodelled}")
+            arm_step = arm_step if issubclass(cls, Paper) else basis.steps  # it only watches
 
         @cache
         def settings_for(weights: tuple[float, ...]) -> PaperSettings:
-            baselines = _baselines(np.array(weights), noise, floor, wander, stride * _BLOCKS)
-            return PaperSettings(options, stride, floor, arm_step, baselines)
+            baselines = _baselines(np.array(weights), basis.model, floor, wander, stride * _BLOCKS)
+            return PaperSettings(
+                options, stride, floor, arm_step, baselines, basis.longest_absence > 0
+            )
 
         settings = [settings_for(tuple(weights)) for weights in basis.weights]
-        unarmed = ["the run ends before the detectors are armed; see defence.arm_after"]
         return Design(
             settings,
             thresholds=np.array([each.baselines for each in settings]) + options.delta,
-            warnings=unarmed if issubclass(cls, Paper) and arm_step >= basis.steps else [],
+            warnings=warnings if issubclass(cls, Paper) else [],
         )
 
     def check_links(self, inbox: GroupInbox) -> None:
         place = self._samples % self._common.stride
         self._d[place], self._eta[place] = inbox.discrepancy, inbox.tracking_error
+        if self._stand_ins:
+            self._d[place], self._eta[place] = self._stand_ins.fill(inbox)
         self._samples += 1
         if place + 1 < self._common.stride:
             return
@@ -138,7 +170,7 @@ class Paper(Undefended):
 
     def __init__(self, view: GroupView, settings: Sequence[PaperSettings]) -> None:
         super().__init__(view, settings)
-        options, floor, noise = self._common.options, self._common.floor, view.model.link_covariance
+        options, floor, noise = self._common.options, self._common.floor, _nominal_noise(view.model)
         interval = self._common.stride * view.model.dt
         self._confidences = Discounted(options.kappa, interval, self.divergence.shape)
         self._opinions = Discounted(options.kappa, interval, self.trust.shape)
@@ -172,23 +204,31 @@ class Paper(Undefended):
         self.trust = trust(self.belief[self.view.receiver], self._opinions.push(opinion))
 
 
+def _nominal_noise(model: Model) -> Matrix:
+    """The covariance of a discrepancy's noise: the link's, and that of the sensor at each end."""
+    return np.asarray(model.link_covariance + 2 * model.sensor_covariance)
+
+
 def _arm_step(basis: DesignBasis, options: PaperOptions, noise: float) -> int:
     """As given, or when the slowest mode has taken a typical start to a third of the noise."""
     if options.arm_after is not None:
         return round(min(options.arm_after / basis.model.dt, basis.steps))
+    absence = 0 if basis.unmodelled else basis.longest_absence
     typical = basis.response.distance * basis.initial_spread / np.sqrt(3)
     settled = basis.response.steps[typical < noise / 3]
-    return int(settled[0]) + basis.window if len(settled) else basis.steps
+    return int(settled[0]) + basis.window + absence if len(settled) else basis.steps
 
 
-def _baselines(weights: Vector, noise: Matrix, floor: float, wander: float, window: int) -> Vector:
+def _baselines(weights: Vector, model: Model, floor: float, wander: float, window: int) -> Vector:
     """The mean plus three deviations of both divergences, on simulated nominal noise."""
     if not len(weights):
         return np.zeros(2)
+    noise = _nominal_noise(model)
     rng, shape = np.random.default_rng(0), (_TRIALS, len(weights), len(noise))
     samples = min(window, max(50, 5_000_000 // int(np.prod(shape))))
-    d = rng.standard_normal((samples, *shape)) @ root(noise)
+    d = rng.standard_normal((samples, *shape)) @ root(noise - model.sensor_covariance)
     d += np.sqrt(wander) * rng.standard_normal(shape)
+    d -= rng.standard_normal((samples, _TRIALS, 1, len(noise))) @ root(model.sensor_covariance)
     first_link = len(weights) * np.arange(_TRIALS + 1)
     detectors = _Detectors(np.tile(weights, _TRIALS), first_link, noise, floor, blocks=1)
     trials = detectors.push(d.reshape(samples, -1, len(noise)), (d * weights[:, None]).sum(axis=2))

@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.declarations import MessageField, Quantity
 from agents.messages import MessageLayout
+from agents.plugins import Configurable
 from agents.specs import AgentId
 from detection.arrays import Array, Shape
 
@@ -18,8 +19,8 @@ class LocalView:
 
     `A` (n, n) and `B` (n, m) advance the exchanged state by one step, and `gain` (m, n) is cK.
     `weights` (d) are the a_ij of the `neighbours`, in the order of every per-link array.
-    `link_covariance` and `process_covariance` (n, n) are per step. `batch` is the shape of the
-    leading axes: () in a single run. `settings` holds the scenario's `window`, in steps.
+    The covariances (n, n) are those of a `Model`. `batch` is the shape of the leading axes: () in
+    a single run. `settings` holds the scenario's `window`, in steps.
     """
 
     agent: AgentId
@@ -33,6 +34,7 @@ class LocalView:
     process_covariance: Array
     settings: dict[str, Any]
     batch: Shape = ()
+    sensor_covariance: Array | None = None
 
 
 @dataclass(slots=True)
@@ -77,7 +79,7 @@ class Inbox:
         return self.layout.field(name, self.rows)
 
 
-class Defence:
+class Defence(Configurable):
     """The base of a defence for one agent: u = cK Σ_j trust_j · belief_j · a_j · (x_j − x_i).
 
     A subclass overrides `judge` and there sets any of these, which are also what gets logged:
@@ -106,11 +108,6 @@ class Defence:
         self.link_divergence: Array = np.zeros(links)
         self.divergence: Array = np.zeros(detectors)
         self.alarm: Array = np.zeros(detectors, dtype=bool)
-
-    def setup(self, *args: Any, **params: Any) -> None:
-        """Takes the parameters, once, before the first step."""
-        if params:
-            raise TypeError(f"{type(self).__name__} takes no parameters, got {', '.join(params)}")
 
     def sense(self, step: int, own: Array, last_input: Array, last_command: Array | None) -> None:
         """Sees the measured state before it is announced, with the input that led to it."""

@@ -19,10 +19,14 @@ from detection.consensus import resilient_input
 
 
 class WmsrOptions(Spec):
-    """How many values are dropped on each side, and what the values are."""
+    """How many values are dropped on each side, and what the values are.
+
+    To `renormalise` is to divide the sum over the kept links by 1 + their weights.
+    """
 
     F: Annotated[int, Ge(0), Le(10_000)] = 1
     trim: Literal["input", "frame"] = "input"
+    renormalise: bool = False
 
 
 class WmsrSettings(Spec):
@@ -64,6 +68,9 @@ class Wmsr(Monitor):
             self._move_frame(inbox.step)
         values = times(self._to_values, inbox.discrepancy)
         self.trimmed, kept = trim(values, self.view.first_link, self._options.F)
+        if self._options.renormalise:
+            view, counted = self.view, (self.trimmed == values) & inbox.live[:, None]
+            self.trimmed /= 1 + view.total(view.weights[:, None] * counted)[view.receiver]
         self.trust += (kept - self.trust) / self._window
 
     def weigh(self, inbox: GroupInbox) -> Vector:

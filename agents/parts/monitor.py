@@ -59,6 +59,11 @@ class Monitor(Part):
         """Runs once, in the coordinator, and sees neither the seed nor any attack."""
         return Design([options] * len(basis.senders))
 
+    @classmethod
+    def acts_through_its_law(cls) -> bool:
+        """Whether it would lose its effect under a scenario's own law, which gets only `share`."""
+        return cls.control_law is not Monitor.control_law
+
     def control_law(self) -> ControlLaw:
         """The law that goes with it."""
         return ControlLaw(self.view)

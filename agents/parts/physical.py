@@ -1,24 +1,23 @@
 """The physical agent behind the state that synchronises, and the signals of it that are logged."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from agents.declarations import Part, Quantity
+from agents.parts.actuator import Actuator, Arrow, InputLimit
 from agents.parts.monitor import Monitor
-from agents.parts.plant import LinearPlant, LinearPlantSettings
+from agents.parts.plant import PlantSettings, TruePlant
+from agents.parts.sensing import SensorSettings
 from agents.specs import Spec
 from detection.algebra import times
 from detection.arrays import Matrix, Vector
-
-Arrow = Callable[[int, Matrix, Matrix], Matrix]
-"""Takes a step, the values on their way and the true state, and gives the values that arrive."""
 
 
 class PhysicalAgent(Part):
     """The state that synchronises is the agent's own. `local_plant` is any plant besides."""
 
-    local_plant: LinearPlant | None = None
+    local_plant: TruePlant | None = None
 
     def __init__(self, states: int, inputs: int) -> None:
         widths = {"x": states, "injected": inputs, "measured": states, "u": inputs}
@@ -57,7 +56,9 @@ class Formation(PhysicalAgent):
 class RegulatorSettings(Spec):
     """A heterogeneous agent's own plant, y = Cx, under u = Γζ + gain·(Πζ − x)."""
 
-    plant: LinearPlantSettings
+    plant: PlantSettings
+    sensor: SensorSettings
+    input_limit: InputLimit | None
     C: Matrix
     Pi: Matrix
     Gamma: Matrix
@@ -68,19 +69,19 @@ class RegulatorSettings(Spec):
 class OutputRegulator(PhysicalAgent):
     """What synchronises is a copy ζ of the exosystem, which the output of a local plant follows.
 
-    All rows have the same nominal plant. Its `sensor` and `actuator` are where attacks act.
+    All rows have the same nominal plant.
     """
 
-    local_plant: LinearPlant
+    local_plant: TruePlant
 
     def __init__(
         self,
         settings: Sequence[RegulatorSettings],
-        plant: LinearPlant,
+        plant: TruePlant,
         copies: Matrix,
         monitor: Monitor,
         sensor: Arrow,
-        actuator: Arrow,
+        actuator: Actuator,
     ) -> None:
         first = settings[0]
         super().__init__(*first.plant.B.shape)
@@ -98,8 +99,8 @@ class OutputRegulator(PhysicalAgent):
         self.output = times(self._C, self.x)
         self.measured = self._sensor(step, self.x, self.x)
         self.u = times(self._feedforward, own) - times(self._gain, self.measured)
+        applied = self._actuator.drive(step, self.u, self.x)
         self._monitor.check_local_plant(step, self.measured, self.u)
-        applied = self._actuator(step, self.u, self.x)
         self.injected = applied - self.u
         self.local_plant.advance(step, applied)
 

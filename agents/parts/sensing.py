@@ -1,20 +1,86 @@
 """Sensors and estimators: what an agent knows of itself."""
 
-from agents.declarations import Part
-from detection.arrays import Matrix
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents.declarations import Part, Quantity
+from agents.randomness import Draws, streams
+from agents.specs import AgentId, Spec
+from agents.view import GroupView
+from detection.algebra import times
+from detection.arrays import Array, Matrix, Vector
+
+
+class SensorSettings(Spec):
+    """y = Cx + noise·N(0, I), with the whole state for y if there is no C."""
+
+    C: Matrix | None
+    noise: Matrix
 
 
 class Sensor(Part):
-    """Measures the whole state, exactly."""
+    """Measures the true states of some `agents`, with rows for each under each of the `seeds`."""
+
+    def __init__(
+        self, settings: SensorSettings, agents: Sequence[AgentId], seeds: Sequence[int]
+    ) -> None:
+        self._C, self._noise = settings.C, None
+        if settings.noise.any():
+            self._noise = Draws(streams(seeds, [("sensor", i) for i in agents]), settings.noise)
 
     def measure(self, step: int, state: Matrix) -> Matrix:
-        """The measurements of the true states (N, n)."""
-        return state
+        """The measurements (N, p) of the true states (N, n)."""
+        y = state if self._C is None else times(self._C, state)
+        return y + self._noise.at(step) if self._noise else y
 
 
 class Estimator(Part):
-    """Takes the measurement for the state."""
+    """Takes the measurement for the state.
+
+    `correction` (N, n) is what an estimator with a model last added to that model's prediction.
+    """
+
+    correction: Matrix | None = None
 
     def update(self, step: int, measured: Matrix, last_input: Matrix) -> Matrix:
         """The states (N, n) that the agents use and exchange."""
         return measured
+
+    def memory(self) -> list[Array]:
+        """The arrays that carry it from step to step."""
+        return []
+
+
+class ObserverSettings(Spec):
+    """The output matrix C (p, n), the gain L (n, p) for one step, and the first estimate."""
+
+    C: Matrix
+    L: Matrix
+    start: Vector
+
+
+class LuenbergerObserver(Estimator):
+    """x̂⁺ = Ax̂ + Bu + L(y − Cx̂), with the nonlinear plant for Ax̂ + Bu where that is known."""
+
+    def __init__(self, view: GroupView, settings: Sequence[ObserverSettings]) -> None:
+        self._model, self._C, self._L = view.model, settings[0].C, settings[0].L
+        self._predict = view.predictor(view.agents) if view.predictor else self._predict_linearly
+        self._estimate = np.array([row.start for row in settings])
+        self.residual = np.zeros((len(settings), len(self._C)))
+        self.correction = np.zeros_like(self._estimate)
+        self.logged_quantities = [Quantity("residual", len(self._C), title="Residual y − Cx̂")]
+
+    def update(self, step: int, measured: Matrix, last_input: Matrix) -> Matrix:
+        if step:
+            self.correction = times(self._L, self.residual)
+            predicted = self._predict(step - 1, self._estimate, last_input)
+            self._estimate[...] = predicted + self.correction
+        self.residual[...] = measured - times(self._C, self._estimate)
+        return self._estimate
+
+    def memory(self) -> list[Array]:
+        return [self._estimate, self.residual]
+
+    def _predict_linearly(self, step: int, x: Matrix, u: Matrix) -> Matrix:
+        return times(self._model.A, x) + times(self._model.B, u)

@@ -167,8 +167,7 @@ class AgentProcess:
         self._block: int = setup["block"]
         self.group = assemble([config], defence, [setup["seed"]], allowed)
         self.group.record(TelemetryLayout(from_wire(setup["quantities"])), self._block)
-        lengths = [self.group.outbox.layout.length(degree) for degree in config.neighbour_degrees]
-        self.neighbours.join(setup, lengths, width=self.group.inbox.rows.shape[1])
+        self.neighbours.join(setup, self.group)
         self._setup = setup
         for spec in from_wire(setup["specs"]):
             self._inject(spec)

@@ -5,14 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from agents.group import Group
 from agents.messages import NOTHING, Arrivals, Outbox
 from agents.schedule import Silence
+from detection.arrays import Matrix
 from transport.keys import Context, KeyPair
 from transport.links import Publisher, Subscriber
 
 
 class Neighbours:
-    """Agents are known here by their index in the scenario. `links` follow the in-link order."""
+    """Agents are known here by their index in the scenario.
+
+    `links` has the in-links in their order, and then those from agents that are only watched.
+    """
 
     def __init__(self, context: Context, address: str, ports: range | None, secure: bool) -> None:
         self._context = context
@@ -23,14 +28,18 @@ class Neighbours:
         self._senders: list[int] = []
         self._receivers: set[int] = set()
 
-    def join(self, setup: dict[str, Any], lengths: list[int], width: int) -> None:
-        """Connects as the setup says. Of messages of these `lengths`, it keeps `width` numbers."""
+    def join(self, setup: dict[str, Any], group: Group) -> None:
+        """Connects as the setup says. Of each message, it keeps what the group's inbox holds."""
         self._senders, self._receivers = setup["senders"], set(setup["receivers"])
-        self.links = [Subscriber(self._context, setup["index"], 8 * n, self.keys) for n in lengths]
-        self._rows = np.zeros((len(lengths), width))
-        self._slots = [
-            row[:length].data.cast("B") for row, length in zip(self._rows, lengths, strict=True)
+        lengths = [group.outbox.layout.length(degree) for degree in setup["degrees"]]
+        self._size = len(group.view.model.A) if group.surroundings else 0  # of a true state
+        self._watched = [self._senders.index(agent) for agent in setup["watched"]]
+        self.links = [
+            Subscriber(self._context, setup["index"], 8 * length, self.keys, 8 * self._size)
+            for length in lengths
         ]
+        self._rows = np.zeros_like(group.inbox.rows)
+        self._slots = [row[:n].data.cast("B") for row, n in zip(self._rows, lengths, strict=False)]
         self.publisher.keep(setup["backlog"])
         for peer in setup["peers"]:
             self.meet(peer)
@@ -57,7 +66,10 @@ class Neighbours:
         message = b""
         if outbox.sent is None or outbox.sent[0]:
             message = outbox.agents.tobytes() + outbox.links.tobytes()
-        self.publisher.publish(step, clock, message)
+        if outbox.true_state is None:
+            self.publisher.publish(step, clock, message)
+        else:
+            self.publisher.publish(step, clock, message, outbox.true_state.tobytes())
 
     def await_all(self, step: int, meanwhile: Callable[[], None]) -> Arrivals:
         """Lockstep: the messages of a step, from all in-neighbours that are up and have spoken."""
@@ -67,31 +79,43 @@ class Neighbours:
             while message is None and not (self.silences and self.silent(index, step)):
                 if (message := link.expect(step)) is None:
                     meanwhile()
-            self._put(index, message)
-            if not message:
-                stamps = np.full(len(self.links), step) if stamps is None else stamps
-                stamps[index] = NOTHING
-        return self._rows.copy(), stamps
+            if index < len(self._slots):
+                self._put(index, message)
+                if not message:
+                    stamps = np.full(len(self._slots), step) if stamps is None else stamps
+                    stamps[index] = NOTHING
+        return self._rows.copy(), stamps, self._true_states() if self._size else None
 
     def newest(self, step: int, patience: float) -> Arrivals:
         """Real time: the newest unused messages. A link that is quiet for long is redialled."""
-        stamps = np.full(len(self.links), NOTHING)
+        stamps = np.full(len(self._slots), NOTHING)
         for index, link in enumerate(self.links):
-            stamps[index], message = link.newest(step) or (NOTHING, None)
-            self._put(index, message)
+            stamp, message = link.newest(step) or (NOTHING, None)
+            if index < len(self._slots):
+                stamps[index] = stamp
+                self._put(index, message)
             if not message and not self.silent(index, step):
                 link.redial_if_quiet(at_least=patience)
-        return self._rows.copy(), None if (stamps == step).all() else stamps
+        true_states = self._true_states() if self._size else None
+        return self._rows.copy(), None if (stamps == step).all() else stamps, true_states
 
     def _put(self, index: int, message: bytes | None) -> None:
         slot = self._slots[index]
         slot[:] = message[: len(slot)] if message else bytes(len(slot))
 
+    def _true_states(self) -> Matrix:
+        """Those of the watched agents that have come in since the last call, and otherwise NaN."""
+        states = np.full((len(self._watched), self._size), np.nan)
+        for row, link in enumerate(self.links[index] for index in self._watched):
+            if link.true_state:
+                states[row], link.true_state = np.frombuffer(link.true_state), b""
+        return states
+
     def counts(self) -> dict[str, Any]:
         """What happened on the wire of each in-link, and what the publisher turned away."""
         gate = self.publisher.gate
         return {
-            "wire": [vars(link.counts) for link in self.links],
+            "wire": [vars(link.counts) for link in self.links[: len(self._slots)]],
             "refused": gate.refused if gate else 0,
             "dropped": self.publisher.dropped,
         }

@@ -1,30 +1,55 @@
 """The basis for the design of a defence, with what only the coordinator's libraries can tell."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
 
 from agents.design import DesignBasis, NetworkResponse
+from agents.parts.actuator import InputLimit
+from agents.specs import AgentId
+from agents.view import Predictor
 from coordinator.design.linear import sampled_gain
-from coordinator.design.loop import Loop
-from coordinator.design.response import network_response
-from coordinator.graph import Graph
-from detection.arrays import Mask, Matrix
+from coordinator.design.response import HealthyNetwork
+from detection.arrays import Integers, Mask, Matrix, Vector
 
 
 @dataclass(frozen=True)
 class NetworkBasis(DesignBasis):
-    """The basis for a `loop` on a `graph`."""
+    """The basis for a `network` that starts about a `centre`.
 
-    loop: Loop
-    graph: Graph
+    Its agents may have input `limits`, and a nonlinear plant that the `predictor` steps.
+    """
+
+    network: HealthyNetwork
+    centre: Vector
+    limits: list[InputLimit]
+    predictor: Callable[[Sequence[AgentId]], Predictor] | None
 
     def _respond(self) -> NetworkResponse:
-        return network_response(self.loop, self.graph, self.model, self.steps)
+        network, model = self.network, self.model
+        response = network.linear_response()
+        if self.unmodelled or not (self.limits or self.predictor):
+            return response
+        rows = [agent for agent in network.graph.agents for _ in range(network.probes)]
+        moved = self.predictor and self.predictor(rows)
+        bounds = np.repeat([(each.low, each.high) for each in self.limits], network.probes, axis=0)
+
+        def step(k: int, x: Matrix, u: Matrix) -> Matrix:
+            u = u.clip(bounds[:, 0], bounds[:, 1]) if self.limits else u
+            return moved(k, x, u) if moved else x @ model.A.T + u @ model.B.T
+
+        return network.with_simulation(response, step, self.centre, self.initial_spread or 1e-3)
+
+    def observer_start_up(self) -> tuple[Integers, Vector] | None:
+        if not (observer := self.network.observer):
+            return None
+        steps, bounds = observer.start_up(self.steps)
+        return steps, 2 * self.initial_spread * len(self.centre) ** 0.5 * bounds
 
     def needed_links(self) -> Mask:
-        graph = self.graph
+        graph = self.network.graph
         rooted, top = graph.digraph.copy(), len(graph.agents)
         rooted.add_edges_from((top, agent) for group in graph.source_groups() for agent in group)
         above = nx.immediate_dominators(rooted, top)
@@ -38,8 +63,10 @@ class NetworkBasis(DesignBasis):
         return np.array(needed, dtype=bool)
 
     def hops_from_leaders(self) -> int:
-        return sum(1 for _ in nx.bfs_layers(self.graph.digraph, self.leaders)) - 1
+        return sum(1 for _ in nx.bfs_layers(self.network.graph.digraph, self.leaders)) - 1
 
     def tracking_gain(self) -> Matrix:
         states, inputs = self.model.B.shape
+        if (linear := self.network.loop.model).unreachable_mode(linear.B):
+            return np.zeros((inputs, states))
         return sampled_gain(self.model.A, self.model.B, np.eye(states), np.eye(inputs))

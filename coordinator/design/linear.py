@@ -1,9 +1,14 @@
 """Linear-systems tools: discretisation, stabilisability and Riccati gains."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 import scipy.linalg
 
 from coordinator.errors import ScenarioError
+from coordinator.schema import shapes
+from coordinator.schema.plants import ModelTable
 from detection.arrays import Array
 
 
@@ -23,16 +28,57 @@ def show(value: complex) -> str:
     return f"{real:.4g}" + (f"{imaginary:+.4g}i" if imaginary else "")
 
 
-def require_stabilisable(A: Array, B: Array) -> None:
-    """The Hautus test on every mode that does not decay by itself."""
-    scale = max(float(np.abs(A).max()), 1e-12)
-    inputs = B * (scale / max(float(np.abs(B).max()), 1e-300))
-    for mode in np.linalg.eigvals(A):
-        pencil = np.hstack((A - mode * np.eye(len(A)), inputs))
-        if mode.real > -1e-9 * scale and np.linalg.svd(pencil)[1][-1] < 1e-10 * scale:
-            raise ScenarioError(
-                f"(A, B) is not stabilisable: no input reaches the mode at {show(mode)}"
-            )
+@dataclass(frozen=True)
+class LinearModel:
+    """ẋ = Ax + Bu, with its `step` of `dt`.
+
+    A `discrete` model has difference quotients for A and B: (x⁺ − x)/dt = Ax + Bu.
+    """
+
+    A: Array
+    B: Array
+    dt: float
+    discrete: bool
+
+    @classmethod
+    def of(cls, key: str, table: ModelTable, dt: float) -> "LinearModel":
+        """The model in a table, with its shapes checked."""
+        A = shapes.square(f"{key}.A", table.A)
+        B = shapes.matrix(f"{key}.B", table.B, len(A), None, "as many rows as A")
+        if not table.discrete:
+            return cls(A, B, dt, False)
+        model = cls((A - np.eye(len(A))) / dt, B / dt, dt, True)
+        model.__dict__["step"] = A, B  # to the last bit
+        return model
+
+    @cached_property
+    def step(self) -> tuple[Array, Array]:
+        """Ad (n, n) and Bd (n, m)."""
+        if self.discrete:
+            return np.eye(len(self.A)) + self.dt * self.A, self.dt * self.B
+        return discretise(self.A, self.B, self.dt)
+
+    def pole(self, rate: complex) -> complex:
+        """The eigenvalue that A has if the state can move as e^(rate·t)."""
+        return complex(np.expm1(rate * self.dt)) / self.dt if self.discrete else rate
+
+    def unreachable_mode(self, B: Array, transposed: bool = False) -> str | None:
+        """A mode that neither decays nor is reached through B, by the Hautus test."""
+        A = self.A.T if transposed else self.A
+        scale = max(float(np.abs(A).max()), 1e-12)
+        inputs = B * (scale / max(float(np.abs(B).max()), 1e-300))
+        for mode in np.linalg.eigvals(A):
+            shown = 1 + self.dt * mode if self.discrete else mode
+            lasts = abs(shown) > 1 - 1e-9 if self.discrete else mode.real > -1e-9 * scale
+            pencil = np.hstack((A - mode * np.eye(len(A)), inputs))
+            if lasts and np.linalg.svd(pencil)[1][-1] < 1e-10 * scale:
+                return show(shown)
+        return None
+
+    def require_stabilisable(self) -> None:
+        """Refuses a plant that no feedback can stabilise."""
+        if mode := self.unreachable_mode(self.B):
+            raise ScenarioError(f"(A, B) is not stabilisable: no input reaches the mode at {mode}")
 
 
 def riccati_gain(A: Array, B: Array, Q: Array, R: Array) -> Array:

@@ -1,15 +1,17 @@
 """The synchronization loop: the exchanged state's model, its gains and its stability."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coordinator.design.linear import discretise, require_stabilisable, riccati_gain
+from coordinator.design.linear import LinearModel, discretise, riccati_gain, sampled_gain
 from coordinator.design.spectrum import Spectrum, spectrum
+from coordinator.design.switching import Cycle
 from coordinator.errors import about
 from coordinator.graph import Graph
 from coordinator.schema import shapes
-from coordinator.schema.settings import Settings
+from coordinator.schema.settings import ControlTable, Settings
 from detection.arrays import Array
 
 
@@ -17,7 +19,8 @@ from detection.arrays import Array
 class Loop:
     """ẋ = Ax + Bu with u = cK Σ a_ij (x_j − x_i); `Ad` and `Bd` are for one step of `dt`.
 
-    With heterogeneous agents x is the exosystem copy, A = S and B = I.
+    A and B are those of the `model`. With heterogeneous agents x is the exosystem copy, A = S and
+    B = I. A switching graph has the `spectrum` of its mean, and if it is small enough a `cycle`.
     """
 
     A: Array
@@ -28,6 +31,8 @@ class Loop:
     c: float
     dt: float
     spectrum: Spectrum
+    model: LinearModel
+    cycle: Cycle | None
 
     @property
     def gain_bound(self) -> float:
@@ -37,13 +42,26 @@ class Loop:
 
     @property
     def decay_rate(self) -> float:
-        """The rate of the slowest disagreement mode in continuous time; negative if it grows."""
+        """The rate of the slowest disagreement mode; negative if it grows.
+
+        For a continuous plant on a fixed graph, it is that without sampling.
+        """
+        if self.model.discrete or self.cycle:
+            return -math.log(max(self.radius(), 1e-300)) / self.dt
         return -float(self._modes(self.A, self.B, self.c).real.max(initial=-np.inf))
 
     def radius(self, c: float | None = None, dt: float | None = None) -> float:
         """The largest spectral radius of Ad − cλ·Bd·K: the sampled loop is stable below 1."""
-        step = (self.Ad, self.Bd) if dt is None else discretise(self.A, self.B, dt)
-        return float(np.abs(self._modes(*step, c or self.c)).max(initial=0.0))
+        Ad, Bd = (self.Ad, self.Bd) if dt is None else discretise(self.A, self.B, dt)
+        if self.cycle:
+            return self.cycle.radius(Ad, (c or self.c) * Bd @ self.K, dt or self.dt)
+        return float(np.abs(self._modes(Ad, Bd, c or self.c)).max(initial=0.0))
+
+    def is_sampled_too_slowly(self) -> bool:
+        """Whether gains that work in continuous time fail at this `dt`."""
+        if self.model.discrete or self.radius() < 1:
+            return False
+        return self.stable_dt() is not None if self.cycle else self.decay_rate > 0
 
     def stable_dt(self) -> float | None:
         """A round step, shorter than `dt`, at which the sampled loop is stable."""
@@ -58,30 +76,56 @@ class Loop:
 
 def design_loop(settings: Settings, graph: Graph) -> Loop:
     """Checks the model's shapes, and completes the gains that the scenario leaves open."""
+    control, dt = settings.control, settings.dt
     if settings.dynamics:
-        key, A = "dynamics", shapes.square("dynamics.A", settings.dynamics.A)
-        B = shapes.matrix("dynamics.B", settings.dynamics.B, len(A), None, "as many rows as A")
+        key, model = "dynamics", LinearModel.of("dynamics", settings.dynamics, dt)
     else:
         assert settings.exosystem
-        key, A = "exosystem", shapes.square("exosystem.S", settings.exosystem.S)
-        B = np.eye(len(A))
+        key, S = "exosystem", shapes.square("exosystem.S", settings.exosystem.S)
+        model = LinearModel(S, np.eye(len(S)), dt, discrete=False)
     with about(key):
-        require_stabilisable(A, B)
-        Ad, Bd = discretise(A, B, settings.dt)
-    control, (states, inputs) = settings.control, B.shape
+        if not control.is_custom:
+            model.require_stabilisable()
+        Ad, Bd = model.step
+    renormalised = settings.defence.kind == "wmsr" and settings.defence.renormalise
+    graph = _renormalised(graph) if renormalised else graph
+    cycle = Cycle.of(graph, settings.graph.dwell or dt, len(Ad))
+    K, c = _gain(control, model), control.c or 1.0
+    loop = Loop(model.A, model.B, Ad, Bd, K, c, dt, spectrum(graph), model, cycle)
+    if control.c or control.is_custom or (renormalised and model.discrete):
+        return loop
+    return replace(loop, c=_default_coupling(loop))
+
+
+def _renormalised(graph: Graph) -> Graph:
+    """With the weights that renormalised W-MSR uses while it drops nothing."""
+    if graph.phases:
+        return Graph.switching([_renormalised(each) for each in graph.in_turn()])
+    weights, receivers = np.array([weight for _, _, weight in graph.links]), graph.ends[1]
+    return graph.reweighted(weights / (1 + np.bincount(receivers, weights)[receivers]))
+
+
+def _gain(control: ControlTable, model: LinearModel) -> Array:
+    states, inputs = model.B.shape
     Q = shapes.symmetric("control.Q", control.Q, states)
     R = shapes.symmetric("control.R", control.R, inputs, definite=True)
-    if control.K is None:
-        with about("control"):
-            K = riccati_gain(A, B, Q, R)
-    else:
-        K = shapes.matrix("control.K", control.K, inputs, states, "inputs by states")
-    loop = Loop(A, B, Ad, Bd, K, control.c or 1.0, settings.dt, spectrum(graph))
-    return loop if control.c else Loop(**vars(loop) | {"c": _default_coupling(loop)})
+    if control.K is not None:
+        return shapes.matrix("control.K", control.K, inputs, states, "inputs by states")
+    if model.unreachable_mode(model.B):  # which only a law of the user's own gets past
+        return np.zeros((inputs, states))
+    with about("control"):
+        if model.discrete:
+            return sampled_gain(*model.step, Q, R)
+        return riccati_gain(model.A, model.B, Q, R)
 
 
 def _default_coupling(loop: Loop) -> float:
-    """Twice the gain bound and at least 1, halved as often as `dt` needs, but not below 1."""
+    """Twice the gain bound and at least 1, halved as often as `dt` needs, but not below 1.
+
+    A discrete plant has no shorter step to turn to, and gets whichever halving is fastest.
+    """
     first = max(1.0, 2 * loop.gain_bound)
-    halved = [first / 2**k for k in range(40) if first / 2**k > 1] + [1.0]
-    return next((c for c in halved if loop.radius(c) < 1), first)
+    halved: list[float] = [first / 2**k for k in range(40)]
+    if loop.model.discrete:
+        return min(halved, key=loop.radius)
+    return next((c for c in [*(c for c in halved if c > 1), 1.0] if loop.radius(c) < 1), first)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.design.linear import discretise, require_stabilisable, sampled_gain
+from coordinator.design.linear import LinearModel, sampled_gain
 from coordinator.design.loop import Loop
 from coordinator.errors import ScenarioError, about
 from coordinator.schema import shapes
-from coordinator.schema.settings import PlantTable
+from coordinator.schema.plants import PlantTable
 from detection.arrays import Array
 
 
@@ -18,6 +18,7 @@ class Regulator:
 
     key: str
     plant: PlantTable
+    model: LinearModel
     Ad: Array
     Bd: Array
     C: Array
@@ -28,17 +29,16 @@ class Regulator:
 
 def design_regulator(key: str, plant: PlantTable, loop: Loop, R: Array) -> Regulator:
     """Solves Ad·Π + Bd·Γ = Π·e^{S dt} and CΠ = R, and designs the feedback by LQR."""
-    A = shapes.square(f"{key}.A", plant.A)
-    B = shapes.matrix(f"{key}.B", plant.B, len(A), None, "as many rows as A")
-    C = shapes.matrix(f"{key}.C", plant.C, len(R), len(A), "the outputs of R by the states of A")
-    (states, inputs), size = B.shape, len(loop.A)
+    model = LinearModel.of(key, plant, loop.dt)
+    (states, inputs), size = model.B.shape, len(loop.A)
+    C = shapes.matrix(f"{key}.C", plant.C, len(R), states, "the outputs of R by the states of A")
     weights = (
         shapes.symmetric(f"{key}.Q", plant.Q, states),
         shapes.symmetric(f"{key}.R", plant.R, inputs, definite=True),
     )
     with about(key):
-        require_stabilisable(A, B)
-        Ad, Bd = discretise(A, B, loop.dt)
+        model.require_stabilisable()
+        Ad, Bd = model.step
         gain = sampled_gain(Ad, Bd, *weights)
     # Written with difference quotients, the equations stay well scaled however short the step.
     system = np.block(
@@ -54,4 +54,4 @@ def design_regulator(key: str, plant: PlantTable, loop: Loop, R: Array) -> Regul
             "eigenvalue of S, or fewer inputs than outputs"
         )
     Pi, Gamma = np.split(solution.reshape(-1, size), [states])
-    return Regulator(key, plant, Ad, Bd, C, Pi, Gamma, gain)
+    return Regulator(key, plant, model, Ad, Bd, C, Pi, Gamma, gain)

@@ -1,4 +1,4 @@
-"""What the healthy network does with disagreement and noise, from its linear model alone.
+"""What the healthy network does with disagreement and noise, from its model alone.
 
 Thresholds need two things: how fast an initial disagreement dies out, and how much disagreement
 the noise keeps up. Both follow from the free response of the closed loop to a set of probes: a
@@ -6,12 +6,19 @@ full basis for a small network, and random directions for a large one, which kee
 linear in the links. Neither the run's seed nor its attacks play any part.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 import scipy.sparse
 
 from agents.design import NetworkResponse
-from agents.view import Model
+from agents.parts.topology import phase_at
+from agents.view import Model, Predictor
 from coordinator.design.loop import Loop
+from coordinator.design.observer import ObserverDesign
 from coordinator.graph import Graph
 from detection.algebra import root
 from detection.arrays import Array
@@ -21,56 +28,153 @@ _DIED_OUT = 1e-13
 _LARGEST = 1e100
 _MOST_STEPS = 200_000
 _MOST_WORK = 4e9  # multiplications; beyond it the response is taken to fall no further
+_FIRST_PHASES = 4  # at which to start the probes in a switching graph
+_SETTLED = 1e-7  # of the initial spread, where a simulation stops
+_SLOWER = 2  # how much longer than any of the simulated starts another may take
+
+Row = tuple[int, float, float]
+"""A step, and the largest pull and distance on any link then."""
 
 
-def network_response(loop: Loop, graph: Graph, model: Model, steps: int) -> NetworkResponse:
-    """Follows the probes until they have died out, or for the `steps` of the run."""
-    agents, size = len(graph.agents), len(loop.A)
-    push = loop.c * loop.Bd @ loop.K
-    step = scipy.sparse.csr_array(
-        scipy.sparse.kron(scipy.sparse.eye_array(agents), loop.Ad)
-        - scipy.sparse.kron(graph.laplacian, push)
-    )
-    links = np.array(graph.links).reshape(-1, 3)
-    senders, receivers = graph.ends
-    squares = np.bincount(receivers, links[:, 2] ** 2, minlength=agents)
-    response = _probes(squares, push @ model.link_covariance @ push.T, model.process_covariance)
-    count = response.shape[-1] // 2
-    last = min(steps, _MOST_STEPS, max(2_000, int(_MOST_WORK / (2 * count * step.nnz + 1))))
-    advance = step.toarray() if agents * size <= 64 else step
-    directions = loop.K / np.maximum(np.linalg.norm(loop.K, axis=1, keepdims=True), 1e-300)
-    pull_variance, distance_variance = np.zeros((len(links), len(loop.K))), np.zeros(len(links))
-    taken, rows = 0, []
-    while True:
-        response = response - response[0]  # common motion is no disagreement, and may grow
-        apart = response[senders] - response[receivers]
-        pulls, squared = (directions @ apart) ** 2, (apart**2).sum(axis=1)
-        distance = np.sqrt(squared[:, :count].sum(axis=-1).max(initial=0.0))
-        rows.append((taken, np.sqrt(pulls[..., :count].sum(axis=-1).max(initial=0.0)), distance))
-        if taken >= last or not _DIED_OUT < distance < _LARGEST:
-            break
-        stride = max(1, taken // 30)
-        pull_variance += stride * pulls[..., count:].sum(axis=-1)
-        distance_variance += stride * squared[:, count:].sum(axis=-1)
-        flat = response.reshape(agents * size, -1)
-        for _ in range(stride):
-            flat = advance @ flat
-        response, taken = flat.reshape(response.shape), taken + stride
-    table = np.array([*rows, (max(taken, steps) + 1, *rows[-1][1:])])
-    later = np.fmin(table[::-1, 1:], _LARGEST)
-    pull, distance = np.maximum.accumulate(later)[::-1].T
+@dataclass(frozen=True)
+class HealthyNetwork:
+    """A `loop` on a `graph` whose phases last `dwell` steps, over the `steps` of a run."""
+
+    loop: Loop
+    graph: Graph
+    dwell: float
+    model: Model
+    observer: ObserverDesign | None
+    steps: int
+
+    def linear_response(self) -> NetworkResponse:
+        """Follows the probes until they have died out, or the run has ended."""
+        phases = len(self._laplacians)
+        firsts = range(0, phases, -(-phases // _FIRST_PHASES))
+        return _envelope([self._from_phase(first) for first in firsts])
+
+    def with_simulation(
+        self, linear: NetworkResponse, step: Predictor, centre: Array, spread: float
+    ) -> NetworkResponse:
+        """Raises a response to that of agents that move by `step`, from corners of the start's box.
+
+        That is given `probes` rows for each agent in turn.
+        """
+        agents, size = len(self.graph.agents), len(centre)
+        corners = np.random.default_rng(0).choice([-1.0, 1.0], (agents, self.probes, size))
+        x, gain = centre + spread * corners, self.model.gain
+        work = 10 * self.probes * size * (agents + len(self.graph.links))
+        last, taken, rows = min(self.steps, _MOST_STEPS // 4, int(_MOST_WORK / work)), 0, []
+        with np.errstate(all="ignore"):
+            while True:
+                apart = (x[self.graph.ends[0]] - x[self.graph.ends[1]]) / spread
+                distance = np.linalg.norm(apart, axis=-1).max(initial=0.0)
+                pull = np.abs(apart @ self._directions.T).max(initial=0.0)
+                rows.append((taken, *((0.0, 0.0) if distance < _SETTLED else (pull, distance))))
+                if taken >= last or not _SETTLED <= distance < _LARGEST:
+                    break
+                for k in range(taken, taken := taken + max(1, taken // 30)):
+                    pulled = self._laplacians[self._phase(k)] @ x.reshape(agents, -1)
+                    u = -pulled.reshape(-1, size) @ gain.T
+                    x = step(k, x.reshape(-1, size), u).reshape(x.shape)
+        later = [(_SLOWER * k, pull, distance) for k, pull, distance in rows]
+        return _envelope([linear, replace(linear, **self._bounds(later))])
+
+    @property
+    def probes(self) -> int:
+        """How many starts a simulation tries."""
+        return min(max(20_000 // (len(self.graph.agents) + len(self.graph.links)), 2), _PROBES)
+
+    @cached_property
+    def _laplacians(self) -> list[Any]:
+        return [each.laplacian for each in self.graph.in_turn()]
+
+    @cached_property
+    def _directions(self) -> Array:
+        K = self.loop.K
+        return np.asarray(K / np.maximum(np.linalg.norm(K, axis=1, keepdims=True), 1e-300))
+
+    def _phase(self, step: int, first: int = 0) -> int:
+        phases = len(self._laplacians)
+        return (first + phase_at(step, self.dwell, phases)) % phases
+
+    def _from_phase(self, first: int) -> NetworkResponse:
+        graph, size, (senders, receivers) = self.graph, len(self.loop.A), self.graph.ends
+        matrices, response = self._step_matrices, self._probes()
+        count, nnz = response.shape[-1] // 2, max(each.nnz for each in matrices)
+        last = min(self.steps, _MOST_STEPS, max(2_000, int(_MOST_WORK / (2 * count * nnz + 1))))
+        advance = [each.toarray() if each.shape[0] <= 64 else each for each in matrices]
+        pull_variance = np.zeros((len(graph.links), len(self.loop.K)))
+        distance_variance, taken, rows = np.zeros(len(graph.links)), 0, []
+        while True:
+            response = response - response[0]  # common motion is no disagreement, and may grow
+            apart = response[senders, :size] - response[receivers, :size]
+            pulls, squared = (self._directions @ apart) ** 2, (apart**2).sum(axis=1)
+            distance = np.sqrt(squared[:, :count].sum(axis=-1).max(initial=0.0))
+            rows.append(
+                (taken, np.sqrt(pulls[..., :count].sum(axis=-1).max(initial=0.0)), distance)
+            )
+            if taken >= last or not _DIED_OUT < distance < _LARGEST:
+                break
+            stride = max(1, taken // 30)
+            pull_variance += stride * pulls[..., count:].sum(axis=-1)
+            distance_variance += stride * squared[:, count:].sum(axis=-1)
+            flat = response.reshape(matrices[0].shape[0], -1)
+            for step in range(taken, taken + stride):
+                flat = advance[self._phase(step, first)] @ flat
+            response, taken = flat.reshape(response.shape), taken + stride
+        variances = {"pull_variance": pull_variance, "distance_variance": distance_variance}
+        return NetworkResponse(self._directions, **self._bounds(rows), **variances)
+
+    def _bounds(self, rows: list[Row]) -> dict[str, Array]:
+        table = np.array([*rows, (max(rows[-1][0], self.steps) + 1, *rows[-1][1:])])
+        pull, distance = np.maximum.accumulate(np.fmin(table[::-1, 1:], _LARGEST))[::-1].T
+        return {"steps": table[:, 0].astype(int), "pull": pull, "distance": distance}
+
+    @cached_property
+    def _step_matrices(self) -> list[Any]:
+        """For each phase. With an observer, an agent's state is its estimate and then its error."""
+        loop, free = self.loop, self.loop.Ad
+        if self.observer:
+            free = np.block([[free, free - self.observer.F], [0 * free, self.observer.F]])
+        push = np.pad(loop.c * loop.Bd @ loop.K, (0, len(free) - len(loop.A)))
+        alone = scipy.sparse.kron(scipy.sparse.eye_array(len(self.graph.agents)), free)
+        return [
+            scipy.sparse.csr_array(alone - scipy.sparse.kron(L, push)) for L in self._laplacians
+        ]
+
+    def _probes(self) -> Array:
+        """Initial deviations and then one step's noise, side by side: (N, states, 2 · probes)."""
+        graph, model, loop = self.graph, self.model, self.loop
+        agents, push = len(graph.agents), loop.c * loop.Bd @ loop.K
+        size = self._step_matrices[0].shape[0] // agents
+        if agents * size <= 2 * _PROBES:
+            unit = np.eye(agents * size).reshape(agents, size, -1)
+        else:
+            unit = np.random.default_rng(0).standard_normal((agents, size, _PROBES)) / _PROBES**0.5
+        link, sensor = (push @ V @ push.T for V in (model.link_covariance, model.sensor_covariance))
+        weights = graph.largest_weights
+        squares, sums = (np.bincount(graph.ends[1], w, agents) for w in (weights**2, weights))
+        # An agent's own sensor noise is in all its discrepancies, and in its neighbours' too.
+        kinds = list(zip(squares, 2 * sums**2, strict=True))
+        factors = {
+            (a, b): np.pad(
+                root(a * link + b * sensor + model.process_covariance), (0, size - len(push))
+            )
+            for a, b in set(kinds)
+        }
+        return np.concatenate((unit, np.array([factors[kind] for kind in kinds]) @ unit), axis=-1)
+
+
+def _envelope(responses: Sequence[NetworkResponse]) -> NetworkResponse:
+    """The largest of several responses, at every step and on every link."""
+    steps = np.unique(np.concatenate([each.steps for each in responses]))
+    places = [(each, np.searchsorted(each.steps, steps, "right") - 1) for each in responses]
     return NetworkResponse(
-        directions, table[:, 0].astype(int), pull, distance, pull_variance, distance_variance
+        responses[0].directions,
+        steps,
+        np.max([each.pull[at] for each, at in places], axis=0),
+        np.max([each.distance[at] for each, at in places], axis=0),
+        np.max([each.pull_variance for each in responses], axis=0),
+        np.max([each.distance_variance for each in responses], axis=0),
     )
-
-
-def _probes(weight_squares: Array, link_push: Array, process: Array) -> Array:
-    """Initial deviations and then one step's noise, side by side: (N, n, 2 · probes)."""
-    agents, size = len(weight_squares), len(link_push)
-    if agents * size <= 2 * _PROBES:
-        unit = np.eye(agents * size).reshape(agents, size, -1)
-    else:
-        unit = np.random.default_rng(0).standard_normal((agents, size, _PROBES)) / _PROBES**0.5
-    factors = {w: root(w * link_push + process) for w in set(weight_squares)}
-    noise = np.array([factors[w] for w in weight_squares]) @ unit
-    return np.concatenate((unit, noise), axis=-1)

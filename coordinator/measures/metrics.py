@@ -5,8 +5,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from agents.plugins import Allowed, Plugin
 from agents.telemetry import Block
 from coordinator.measures.distances import diameters, farthest
+from coordinator.measures.tracking import Tracker, speaking
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry import watch
 from detection.arrays import Array, Shape
@@ -20,6 +22,8 @@ class Metrics:
     """Feed it the blocks of `steps` steps, each with the same steps of the attack-free twin.
 
     With `trace`, it keeps `t`, `spread` and `error` of the first seed at evenly spaced steps.
+    `trackers` follow the scenario's measures, those of a plug-in only if some are `allowed`. With
+    `keep`, `series` has each one's numbers, block by block. `sent` (N, ...) counts messages.
     It uses ground truth, so it belongs to the coordinator and to no agent.
     """
 
@@ -30,16 +34,25 @@ class Metrics:
         thresholds: Array,
         batch: Shape = (),
         *,
+        allowed: Allowed | None = None,
         trace: bool = False,
+        keep: bool = False,
     ) -> None:
         settings, graph = scenario.settings, scenario.graph
         self._dt, self._steps, self._batch = settings.dt, steps, batch
         tail = settings.metrics.tail or min(_TAIL_SECONDS, (steps - 1) * self._dt / 2)
         self.tail_start = max(steps - max(round(tail / self._dt), 1), 0)
-        self.intact = watch.intact_agents(scenario, steps)
+        self.intact = scenario.injections.intact(steps)
         self._fatal = watch.fatal_agents(scenario)
         self._tolerance = settings.metrics.tolerance
-        self._noise = float(np.sqrt(scenario.population.link_covariance.diagonal().max()))
+        self._noise, self._components = scenario.population.noise, settings.metrics.components
+        spared = self.intact, scenario.injections.intact(1)
+        self.trackers = [
+            Tracker(each.name, each.make(allowed or {}, *spared), self._dt, self.tail_start, batch)
+            for each in scenario.measures
+            if allowed is not None or not isinstance(each.kind, Plugin)
+        ]
+        self.series: dict[str, list[Array]] = {each.name: [] for each in self.trackers if keep}
         self._thresholds = thresholds[:, None, :, None] if batch else thresholds[:, None]
         self._exposure(scenario)
         agents, links = (len(graph.agents), *batch), (len(graph.links), *batch)
@@ -48,6 +61,7 @@ class Metrics:
         self.first_response = np.full(agents, _NOT_YET)  # the first once the attack can be felt
         self.first_cut = np.full(links, _NOT_YET)
         self.rightly_cut, self.wrongly_cut = np.zeros((2, *links), dtype=bool)
+        self.sent = np.zeros(agents, dtype=int)
         self.overflow = np.full(agents, _NOT_YET)
         self.trace: dict[str, list[float]] = {"t": [], "spread": [], "error": []} if trace else {}
         self._false_alarms = np.zeros(batch, dtype=int)
@@ -59,6 +73,7 @@ class Metrics:
         """From which step each link carries an attack, and each agent can feel one."""
         graph = scenario.graph
         senders, receivers = graph.ends
+        paths = scenario.injections.wiring.graph.digraph
         self._tainted, self._taken_over = np.full((2, len(graph.links)), _NOT_YET)
         self._exposed = np.full(len(graph.agents), _NOT_YET)
         for attack in (a for a in scenario.injections.attacks if a.start < self._steps):
@@ -68,7 +83,7 @@ class Metrics:
             into = np.isin(receivers, attack.agents)  # whom an attacker ignores is its own affair
             self._taken_over[into] = np.minimum(self._taken_over[into], attack.start)
             entries = attack.agents + [graph.links[link][1] for link in attack.links]
-            reached = [agent for layer in nx.bfs_layers(graph.digraph, entries) for agent in layer]
+            reached = [agent for layer in nx.bfs_layers(paths, entries) for agent in layer]
             self._exposed[reached] = np.minimum(self._exposed[reached], attack.start)
         self.attack_start = int(self._exposed.min()) if (self._exposed < _NOT_YET).any() else None
 
@@ -80,6 +95,10 @@ class Metrics:
             self.overflow = _first(self.overflow, watch.overflowed(block), steps)
             self._push_distances(block, twin, steps)
             self._push_scores(block, twin)
+        self.sent += speaking(block).sum(axis=1)
+        for tracker in self.trackers:
+            if (values := tracker.push(block, bool(self.series))) is not None and self.series:
+                self.series[tracker.name].append(values)
         raised, _ = self._alarms.follow(*watch.alarm_levels(block))
         if raised.any():
             due = steps >= self._exposed.reshape(-1, 1, *trailing)
@@ -121,8 +140,17 @@ class Metrics:
             **self._scores,
         }
 
+    def traffic(self, message_bytes: Array | None) -> dict[str, Any]:
+        """The messages that all agents sent, and their bytes if each agent's size is known."""
+        size = None if message_bytes is None else np.dot(message_bytes, self.sent)
+        return {"messages": self.sent.sum(axis=0), "bytes": size}
+
+    def _outputs(self, block: Block) -> Array:
+        outputs = block.agent("output")[self.intact]
+        return outputs[:, :, self._components] if self._components else outputs
+
     def _push_distances(self, block: Block, twin: Block | None, steps: Array) -> None:
-        outputs = np.ascontiguousarray(block.agent("output")[self.intact])
+        outputs = np.ascontiguousarray(self._outputs(block))
         if not len(outputs):
             return
         gap = np.fmax.reduce(np.fmax.reduce(outputs) - np.fmin.reduce(outputs), axis=1)
@@ -132,7 +160,7 @@ class Metrics:
         self._unsettled = np.maximum(self._unsettled, late)
         without = outputs if self.attack_start is None else None
         if self.trace or block.stop > self.tail_start:
-            without = without if twin is None else twin.agent("output")[self.intact]
+            without = without if twin is None else self._outputs(twin)
         if block.stop > self.tail_start:
             tail = slice(max(self.tail_start - block.start, 0), None)
             for name, value in _distances(outputs, without, np.s_[:, tail]).items():

@@ -21,8 +21,11 @@ def twin_of(
 def measure(scenario: Scenario, seeds: Seeds, allowed: Allowed, *, trace: bool = False) -> Metrics:
     """Runs the seeds as one group, beside their attack-free twins."""
     deployment = scenario.deploy(allowed)
-    metrics = Metrics(scenario, scenario.steps, deployment.thresholds, np.shape(seeds), trace=trace)
-    layout = deployment.layout.only(["output", "belief", "divergence", "alarm"], ["share", "age"])
+    known = scenario, scenario.steps, deployment.thresholds, np.shape(seeds)
+    metrics = Metrics(*known, allowed=allowed, trace=trace)
+    needed = ["output", "belief", "divergence", "alarm", "message_sent"]
+    needed += [name for tracker in metrics.trackers for name in tracker.measure.reads]
+    layout = deployment.layout.only(needed, ["share", "age"])
     simulation = Simulation(scenario, seeds, allowed, layout=layout)
     twin = twin_of(scenario, metrics, seeds, allowed)
     while count := min(simulation.capacity, scenario.steps - simulation.step):

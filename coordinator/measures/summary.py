@@ -9,6 +9,7 @@ from agents.plugins import Allowed
 from agents.telemetry import Block
 from coordinator.measures.metrics import Metrics
 from coordinator.measures.seeds import twin_of
+from coordinator.measures.tracking import speaking
 from coordinator.scenario.scenario import Scenario
 from coordinator.storage import jsonable
 from coordinator.telemetry.listener import Listener
@@ -19,22 +20,27 @@ def summarise(
     scenario: Scenario,
     blocks: Iterable[Block],
     steps: int,
-    thresholds: Array,
+    manifest: dict[str, Any],
     network: dict[str, Any],
-    reference: Allowed | None,
+    allowed: Allowed | None,
     listener: Listener,
-) -> dict[str, Any]:
-    """Measures `steps` recorded steps. With `reference`, it runs the twin that the error needs."""
+) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Measures `steps` recorded steps. Gives the summary, and each measure's numbers (T).
+
+    The twin that the error needs, and a user's measures, run only if their code is `allowed`.
+    """
     graph, ids, settings = scenario.graph, scenario.agents, scenario.settings
-    metrics = Metrics(scenario, steps, thresholds)
-    twin = None if reference is None else twin_of(scenario, metrics, settings.seed, reference)
+    thresholds = np.array(manifest["thresholds"], dtype=float)
+    metrics = Metrics(scenario, steps, thresholds, allowed=allowed, keep=True)
+    twin = None
+    if allowed is not None and manifest["status"] != "diverged":
+        twin = twin_of(scenario, metrics, settings.seed, allowed)
     senders, receivers = graph.ends
     offered, ages = np.zeros(len(graph.links), dtype=int), np.zeros((2, len(graph.links)))
     for block in blocks:
         metrics.push(block, twin.advance(len(block)) if twin else None)
-        chosen = "message_sent" in block.columns
-        speaking = block.agent("message_sent")[:, :, 0] > 0 if chosen else block.up
-        offered += (speaking[senders] & block.up[receivers]).sum(axis=1)
+        present = block.link("present") > 0 if "present" in block.layout.link_columns else True
+        offered += (speaking(block)[senders] & block.up[receivers] & present).sum(axis=1)
         ages += np.nansum(block.link("age"), axis=1), (block.link("age") >= 0).sum(axis=1)
         listener.progress("measuring", block.stop, steps)
     links: list[dict[str, Any]] = [
@@ -44,6 +50,7 @@ def summarise(
         sent = offered[e]
         links[e] |= counted | {"loss": max(1 - counted["delivered"] / sent, 0.0) if sent else None}
         links[e]["age_mean"] = ages[0, e] / ages[1, e] * settings.dt if ages[1, e] else None
+    measured = {tracker.name: tracker.describe() for tracker in metrics.trackers}
     summary = {
         "defence": settings.defence.kind,
         "seed": settings.seed,
@@ -51,6 +58,9 @@ def summarise(
         "duration": max(steps - 1, 0) * settings.dt,
         "tail": (steps - metrics.tail_start) * settings.dt,
         **metrics.figures(),
+        **metrics.traffic(manifest.get("message_bytes")),
+        "messages_by_agent": metrics.sent,
+        "measures": [measured.get(each.name, {"name": each.name}) for each in scenario.measures],
         "intact": [agent for agent, intact in zip(ids, metrics.intact, strict=True) if intact],
         "attacks": _attacks(scenario, steps),
         "alarms": _alarms(scenario, metrics),
@@ -60,14 +70,21 @@ def summarise(
         ],
         "network": network | {"links": links},
     }
-    return jsonable(summary)  # type: ignore[no-any-return]
+    series = {name: np.concatenate([[], *blocks]) for name, blocks in metrics.series.items()}
+    return jsonable(summary), series
 
 
 def _attacks(scenario: Scenario, steps: int) -> list[dict[str, Any]]:
     keys = {"on", "link", "lie", "start", "stop"}
     return [
-        {"name": each.name, "agents": entry.compromised, "signal": entry.signal.kind}
+        {
+            "name": each.name,
+            "agents": entry.compromised,
+            "signal": entry.signal and entry.signal.kind,
+        }
         | entry.model_dump(include=keys)
+        | entry.model_dump(include={"field", "sees", "to"}, exclude_defaults=True)
+        | ({"jammed": len(each.links), "input": entry.input or "zero"} if entry.on == "dos" else {})
         for each, entry in zip(scenario.injections.attacks, scenario.settings.attack, strict=True)
         if each.start < steps
     ]

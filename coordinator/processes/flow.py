@@ -13,7 +13,7 @@ from coordinator.pace import Pace
 from coordinator.processes.member import Member, State
 from coordinator.processes.pool import AgentPool
 from coordinator.scenario.deployment import Deployment
-from coordinator.scenario.injections import Injection
+from coordinator.scenario.injection import Injection
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry.journal import Journal
 from transport.session import Message

@@ -18,7 +18,9 @@ class Liveness:
     def __init__(self, journal: Journal, pool: AgentPool) -> None:
         self._journal, self._pool = journal, pool
         self._runtime = journal.scenario.settings.runtime
-        crowd = 0.05 * len(pool.members) + 0.01 * len(journal.scenario.graph.links)
+        crowd = 0.05 * len(pool.members) + 0.01 * len(
+            journal.scenario.injections.wiring.graph.links
+        )
         spawning = _SPAWN * sum(member.site.spawns for member in pool.members)
         self._patience = max(self._runtime.timeout, _LEAST_START) + crowd + spawning
         self._redial = REDIAL + crowd / 3
@@ -60,7 +62,7 @@ class Liveness:
                 receiver.send("peer", **member.address)
 
     def _receivers(self, member: Member) -> list[Member]:
-        receivers = self._journal.scenario.graph.receivers[member.index]
+        receivers = self._journal.scenario.injections.wiring.graph.receivers[member.index]
         return [self._pool.members[i] for i in receivers]
 
     def _why_not_started(self, member: Member) -> tuple[Member, str]:

@@ -25,6 +25,7 @@ class AgentPool:
     ) -> None:
         self._journal, self._server, self._common = journal, server, common
         self._graph, self._deployment = journal.scenario.graph, journal.deployment
+        self._wiring = journal.scenario.injections.wiring
         self._runtime = journal.scenario.settings.runtime
         self.members = [Member(i, self._graph.agents[i], site) for i, site in enumerate(sites)]
         self.sites = list(dict.fromkeys(sites))
@@ -36,7 +37,7 @@ class AgentPool:
     def launch_all(self) -> None:
         """Tells each host its share, so that it can check its means, and starts every agent."""
         for site in self.sites:
-            degrees = [self._graph.digraph.degree(m.index) for m in self.members if m.site is site]
+            degrees = [self._degree(m) for m in self.members if m.site is site]
             if site.peer:
                 site.send({"type": "share", "agents": len(degrees), "degree": max(degrees)})
         for member in self.members:
@@ -49,7 +50,7 @@ class AgentPool:
         token, site = secrets.token_hex(16), member.site
         member.peer = self._server.expect(token, site.peer.key if site.peer else "")
         self.by_token[token] = self._by_name[member.process_name] = member
-        boot = {"token": token, "degree": self._graph.digraph.degree(member.index)}
+        boot = {"token": token, "degree": self._degree(member)}
         site.send({"type": "start", "name": member.process_name, "boot": boot})
 
     def kill(self, member: Member) -> None:
@@ -100,7 +101,7 @@ class AgentPool:
             raise RunError(f"no agent is left: {member} {cause}")
         self._journal.network.setdefault("died", []).append({"agent": member.agent, "cause": cause})
         self._journal.listener.notice(f"{member} {cause}; the others carry on")
-        for receiver in self._graph.receivers[member.index]:
+        for receiver in self._wiring.graph.receivers[member.index]:
             listening = self.members[receiver]
             listening.send("inject", spec=to_wire(_silence(member, listening)))
 
@@ -163,12 +164,15 @@ class AgentPool:
                 except Oversized as error:
                     raise RunError(f"{each} cannot be set up: {error}; use --inline") from None
 
+    def _degree(self, member: Member) -> int:
+        return int(self._wiring.graph.digraph.degree(member.index))
+
     def _neighbours(self, member: Member) -> list[Member]:
-        both = {*self._graph.senders[member.index], *self._graph.receivers[member.index]}
+        both = {*self._wiring.senders(member.index), *self._wiring.graph.receivers[member.index]}
         return [self.members[i] for i in sorted(both)]
 
     def _set_up(self, member: Member, specs: list[Scheduled]) -> None:
-        neighbours, halt = self._neighbours(member), member.halt
+        neighbours, halt, wiring = self._neighbours(member), member.halt, self._wiring
         resume = member.life and {
             "state": halt["state"],
             "start": halt["step"],
@@ -180,8 +184,10 @@ class AgentPool:
             **self._common,
             index=member.index,
             config=to_wire(self._deployment.configs[member.index]),
-            senders=self._graph.senders[member.index],
-            receivers=self._graph.receivers[member.index],
+            senders=(senders := wiring.senders(member.index)),
+            degrees=[len(self._graph.senders[j]) for j in senders],
+            watched=wiring.watched[member.index] if wiring.watched else [],
+            receivers=wiring.graph.receivers[member.index],
             peers=[neighbour.address for neighbour in neighbours],
             specs=to_wire(
                 specs + [_silence(n, member) for n in neighbours if n.state is State.DEAD]

@@ -3,8 +3,8 @@
 from typing import Any
 
 from coordinator.errors import ScenarioError, suggestion
-from coordinator.scenario.code import code_of
-from coordinator.scenario.injections import Injection
+from coordinator.scenario.code import plugins_of
+from coordinator.scenario.injection import Injection
 from coordinator.scenario.scenario import Scenario
 
 
@@ -31,8 +31,10 @@ def amend(scenario: Scenario, request: Any, step: int) -> tuple[Scenario, Inject
                 'expected {"attack": {...}}, {"fault": {...}} or {"stop": "attack.0"}'
             )
     amended = scenario.replace(changes)
-    if code_of(amended) != code_of(scenario):
+    if {each.file for each in plugins_of(amended)} - {each.file for each in plugins_of(scenario)}:
         raise ScenarioError("a live injection cannot bring in new code")
+    if amended.injections.wiring.watched != scenario.injections.wiring.watched:
+        raise ScenarioError('an attack that sees the "network" must be there from the start')
     return amended, next(each for each in amended.injections.all if each.name == name)
 
 

@@ -1,28 +1,48 @@
 """A scenario's plug-ins, which are loaded only when the user allows it."""
 
-from agents.plugins import Allowed, digest
+from collections.abc import Iterator
+from typing import Any
+
+from agents.plugins import Allowed, Plugin, shipped
 from coordinator.errors import ScenarioError
 from coordinator.scenario.scenario import Scenario
 
 
 def permit(scenario: Scenario, allow_code: bool) -> Allowed:
-    """Refuses a scenario with plug-ins unless allowed, and then tries them before any run."""
+    """The files that it may load. A scenario with a user's code is refused unless allowed."""
     code = code_of(scenario)
     if code and not allow_code:
         raise ScenarioError(
             f"{scenario.source}: it runs the code in {', '.join(code)}. If you trust that code, "
             "pass --allow-code (allow_code=True in Python)"
         )
-    resources = scenario.resources
-    allowed = {digest(resources.code[name]): str(resources.locate(name).resolve()) for name in code}
-    if code:
-        scenario.deploy(allowed)
-    return allowed
+    locate = scenario.resources.locate
+    return {each.digest: str(locate(each.file).resolve()) for each in plugins_of(scenario)}
 
 
 def code_of(scenario: Scenario) -> list[str]:
-    """The plug-in files that it names."""
-    settings = scenario.settings
-    kinds = [settings.defence.kind, *(attack.signal.kind for attack in settings.attack)]
-    kinds += [command.signal.kind for command in settings.command]
-    return sorted({kind.rpartition(":")[0] for kind in kinds if ":" in kind})
+    """The plug-in files that it names, apart from trustsync's own."""
+    return sorted({each.file for each in plugins_of(scenario) if each.digest not in shipped()})
+
+
+def plugins_of(scenario: Scenario) -> list[Plugin]:
+    """All that it names."""
+    data = scenario.settings.model_dump(exclude={"graph", "physical", "initial"}, exclude_none=True)
+    return [scenario.resources.plugin(table[key]) for table, key in plugin_keys(data)]
+
+
+def signal_tables(data: dict[str, Any]) -> list[dict[str, Any]]:
+    """The signals among a scenario's keys, with a sum's terms in its place."""
+    signals = (each["signal"] for each in (*data["attack"], *data["command"]) if "signal" in each)
+    return [term for signal in signals for term in signal.get("terms", [signal])]
+
+
+def plugin_keys(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table and key among a scenario's that names a plug-in."""
+    places = [
+        (table, "kind") for table in (data["defence"], *signal_tables(data), *data["measure"])
+    ]
+    places += [(data["control"], "law"), (data["communication"], "rule")]
+    yield from ((table, key) for table, key in places if ":" in table[key])
+    if "plant" in data.get("dynamics", ()):
+        yield data["dynamics"], "plant"

@@ -8,14 +8,17 @@ import numpy as np
 
 from agents.assembly import assemble
 from agents.defences import monitor_class
-from agents.defences.adaptor import DefenceAdaptor
 from agents.design import Design, DesignError
 from agents.group import Group
+from agents.motion import plant_class
 from agents.parts.monitor import Monitor
 from agents.plugins import Allowed, Plugin, describe
 from agents.specs import to_wire
 from coordinator.errors import ScenarioError
+from coordinator.scenario.combinations import check_attack, check_parts, check_plant
+from coordinator.scenario.injection import Injection
 from coordinator.scenario.injections import Injections
+from coordinator.scenario.measures import PlannedMeasure
 from coordinator.scenario.population import Population
 from coordinator.scenario.quantities import layout_of
 from coordinator.schema.defence import options_for
@@ -23,11 +26,12 @@ from detection.compiling import load_kernels
 from transport.codec import pack
 
 
-def design_defence(monitor: type[Monitor], population: Population) -> Design:
+def design_defence(monitor: type[Monitor], population: Population, allowed: Allowed) -> Design:
     """A defence's design for a scenario's agents, with the key in its errors and warnings."""
     load_kernels()
     try:
-        design = monitor.design(population.basis, options_for(monitor, population.settings.defence))
+        options = options_for(monitor, population.settings.defence)
+        design = monitor.design(population.basis(allowed), options)
     except DesignError as error:
         raise ScenarioError(f"defence.{error}") from None
     if len(design.settings) != (count := len(population.graph.agents)):
@@ -38,7 +42,8 @@ def design_defence(monitor: type[Monitor], population: Population) -> Design:
 class Deployment:
     """Each agent's `configs`, the `layout` of what they log, and their alarm `thresholds` (N, k).
 
-    Making one loads and tries out the scenario's plug-ins, which must be `allowed`.
+    `message_bytes` (N) are the sizes of their messages. Making one loads and tries out the
+    scenario's plug-ins, which must be `allowed`.
     """
 
     def __init__(
@@ -46,12 +51,13 @@ class Deployment:
         population: Population,
         injections: Injections,
         defence: str | Plugin,
+        measures: Sequence[PlannedMeasure],
         allowed: Allowed,
     ) -> None:
         self.defence, self.allowed, self._population = defence, allowed, population
         try:
             self._design(injections)
-            self._try_out(injections)
+            self._try_out(injections, measures)
         except Exception as error:
             if isinstance(error, ScenarioError) or not allowed:
                 raise
@@ -61,6 +67,12 @@ class Deployment:
         """A group of some agents that are `alike`, with a copy for each seed."""
         return assemble([self.configs[i] for i in agents], self.monitor, seeds, self.allowed)
 
+    @property
+    def batched(self) -> bool:
+        """Whether many seeds in one group cost little more than one."""
+        motion = self.configs[0].motion
+        return self.monitor.batched and (not motion or plant_class(motion, self.allowed).stateless)
+
     def alike(self) -> list[list[int]]:
         """The agents, sorted into those that have the same nominal plant."""
         regulators, found = self._population.regulators, defaultdict(list)
@@ -68,24 +80,40 @@ class Deployment:
             found[regulators[agent].key if regulators else ""].append(agent)
         return list(found.values())
 
+    def check(self, injection: Injection) -> None:
+        """Refuses an attack that does not fit these agents' messages."""
+        check_attack(injection, self._sample)
+
     def _design(self, injections: Injections) -> None:
         population = self._population
         self.monitor = monitor_class(self.defence, self.allowed)
-        design = design_defence(self.monitor, population)
-        self.configs = population.configs(design.settings, injections.commands)
+        check_parts(population, self.monitor)
+        self.warnings = check_plant(population, self.allowed)
+        design = design_defence(self.monitor, population, self.allowed)
         self.detectors = list(self.monitor.detectors)
-        shape = len(self.configs), len(self.detectors)
+        shape = len(design.settings), len(self.detectors)
         self.thresholds = np.full(shape, 1.0 if design.thresholds is None else design.thresholds)
-        self.warnings = list(design.warnings)
+        self.configs = population.configs(
+            design.settings, self.thresholds, injections.commands, injections.wiring
+        )
+        self.warnings += design.warnings
 
-    def _try_out(self, injections: Injections) -> None:
+    def _try_out(self, injections: Injections, measures: Sequence[PlannedMeasure]) -> None:
         """Builds an agent of each kind, to learn what they log, and each with a user's signal."""
         seeds = [self._population.settings.seed]
-        self.layout = layout_of(self.group(agents[:1], seeds) for agents in self.alike())
-        if isinstance(self.defence, Plugin) and not issubclass(self.monitor, DefenceAdaptor):
-            pack(to_wire(self.configs[0].defence))  # what cannot travel must fail inline too
+        samples = [self.group(agents[:1], seeds) for agents in self.alike()]
+        self.layout, self._sample = layout_of(samples), samples[0]
+        length = self._sample.outbox.layout.length
+        self.message_bytes = np.array([8 * length(len(each.neighbours)) for each in self.configs])
         if self.allowed:
+            pack(to_wire(self.configs[0]))  # what cannot travel must fail inline too
             for agent in injections.commands:
                 self.group([agent], seeds)
-            for agent, spec in (pair for attack in injections.attacks for pair in attack.specs[:1]):
+        for attack in injections.attacks:
+            self.check(attack)
+            for agent, spec in attack.specs[:1] if self.allowed else ():
                 self.group([agent], seeds).inject([spec])
+        for measure in measures:
+            made = measure.make(self.allowed, *map(injections.intact, (self._population.steps, 1)))
+            if unknown := {*made.reads} - {*self.layout.columns, "output"}:
+                raise ScenarioError(f"measure {measure.name}: the run logs no {min(unknown)!r}")

@@ -2,19 +2,24 @@
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from agents import faults
-from agents.attacks.injector import AgentAttack, LinkAttack
+from agents.attacks.injector import Attack
 from agents.commands import Command
 from agents.schedule import NEVER, Halt, Scheduled, Silence, Timing
 from coordinator.errors import ScenarioError
+from coordinator.scenario.attacks import aim
+from coordinator.scenario.injection import Injection
 from coordinator.scenario.population import Population
 from coordinator.scenario.resources import Resources
 from coordinator.scenario.signals import delay_steps, signal_spec
+from coordinator.scenario.wiring import Wiring
 from coordinator.schema import schedule
 from coordinator.schema.settings import Settings
+from detection.arrays import Mask
 
 _LINK_FAULTS: dict[str, type[Scheduled]] = {
     "loss": faults.Loss,
@@ -24,39 +29,6 @@ _LINK_FAULTS: dict[str, type[Scheduled]] = {
     **dict.fromkeys(("outage", "jamming", "partition"), faults.Outage),
 }
 _ECHO_STEPS = 2
-
-
-@dataclass
-class Injection:
-    """One attack or fault: the `specs` for each agent, and the `agents` and `links` it hits."""
-
-    name: str
-    entry: schedule.TimedTable
-    timing: Timing
-    identity: list[object]
-    specs: list[tuple[int, Scheduled]] = field(default_factory=list)
-    agents: list[int] = field(default_factory=list)
-    links: list[int] = field(default_factory=list)
-
-    @property
-    def start(self) -> int:
-        """Its first step."""
-        return self.timing.start
-
-    @property
-    def stop(self) -> int:
-        """The step after its last."""
-        return self.timing.stop
-
-    @property
-    def halts(self) -> bool:
-        """Whether it takes an agent down, by a crash or a pause."""
-        return isinstance(self.entry, schedule.HaltTable)
-
-    @property
-    def crashes(self) -> bool:
-        """Whether it ends an agent's process."""
-        return isinstance(self.entry, schedule.HaltTable) and self.entry.kind == "crash"
 
 
 class Injections:
@@ -69,10 +41,14 @@ class Injections:
         self.commands: dict[int, list[Command]] = {}
         for number, command in enumerate(settings.command):
             found = self._begin(f"command.{number}", command, [command.agent])
-            signal = self._signal(found, command.signal, len(population.loop.K))
+            key, size = f"{found.name}.signal", len(population.loop.K)
+            signal: Any = signal_spec(key, command.signal, size, found.start, self._dt, resources)
             spec = Command(found.name, found.timing, found.identity, command.agent, signal)
             self.commands.setdefault(self._graph.index[command.agent], []).append(spec)
         self.attacks = [self._attack(f"attack.{i}", each) for i, each in enumerate(settings.attack)]
+        specs = (pair for attack in self.attacks for pair in attack.specs)
+        all_seeing = {i for i, spec in specs if isinstance(spec, Attack) and "network" in spec.sees}
+        self.wiring = Wiring(population.links, all_seeing)
         self.halts: list[Injection] = []
         self.faults = [self._fault(f"fault.{i}", each) for i, each in enumerate(settings.fault)]
         self.warnings = [
@@ -85,6 +61,13 @@ class Injections:
     def all(self) -> list[Injection]:
         """Attacks and then faults."""
         return self.attacks + self.faults
+
+    def intact(self, steps: int) -> Mask:
+        """Marks (N) the agents that no attack takes over within some steps."""
+        intact = np.ones(len(self._graph.agents), dtype=bool)
+        for attack in self.attacks:
+            intact[attack.agents] &= attack.start >= steps
+        return intact
 
     def by_agent(self) -> dict[int, list[Scheduled]]:
         """Every spec, under the agent that gets it."""
@@ -110,60 +93,12 @@ class Injections:
         timing = self._timing(entry)
         identity = (name.partition(".")[0], *target, timing.start)
         self._seen[identity] += 1
-        return Injection(name, entry, timing, [*identity, self._seen[identity]])
-
-    def _add(self, found: Injection, agent: int, kind: type[Scheduled], **keys: Any) -> None:
-        common = found.name, found.timing, found.identity, self._graph.agents[agent]
-        found.specs.append((agent, kind(*common, **keys)))
-
-    def _add_to_receivers(self, found: Injection, kind: type[Scheduled], **keys: Any) -> None:
-        """Adds a spec for the receiver of each of its links."""
-        senders = defaultdict(list)
-        for sender, receiver, _ in (self._graph.links[link] for link in dict.fromkeys(found.links)):
-            senders[receiver].append(self._graph.agents[sender])
-        for receiver, ids in senders.items():
-            self._add(found, receiver, kind, senders=ids, **keys)
-
-    def _link(self, key: str, pair: list[Any]) -> int:
-        sender, receiver = (self._population.find(key, end) for end in pair)
-        if (sender, receiver) not in self._graph.link_index:
-            raise ScenarioError(f"{key}: the graph has no link from {pair[0]} to {pair[1]}")
-        return self._graph.link_index[sender, receiver]
+        return Injection(name, entry, timing, [*identity, self._seen[identity]], self._graph)
 
     def _attack(self, name: str, attack: schedule.AttackTable) -> Injection:
-        graph, population = self._graph, self._population
-        found = self._begin(name, attack, [attack.on, *(attack.link or attack.compromised)])
-        key = f"{name}.agents" if attack.agents else f"{name}.agent"
-        found.agents = [population.find(key, agent) for agent in attack.compromised]
-        states, inputs = population.loop.B.shape
-        if attack.on == "exosystem" and not population.regulators:
-            raise ScenarioError(f"{name}.on: there is no [exosystem]")
-        if attack.on not in ("link", "broadcast"):
-            for agent in found.agents:
-                point: str = "sensor" if attack.on == "sensor" else "actuator"
-                if population.regulators and attack.on != "exosystem":
-                    point, (states, inputs) = (
-                        f"local {point}",
-                        population.regulators[agent].Bd.shape,
-                    )
-                size = states if attack.on == "sensor" else inputs
-                signal = self._signal(found, attack.signal, size)
-                self._add(found, agent, AgentAttack, signal=signal, lie=attack.lie, point=point)
-            return found
-        if attack.link:
-            found.links = [self._link(f"{name}.link", attack.link)]
-        for agent in found.agents:
-            hearers = attack.to or [graph.agents[i] for i in graph.receivers[agent]]
-            found.links += [self._link(f"{name}.to", [graph.agents[agent], i]) for i in hearers]
-        broadcast = attack.on == "broadcast"
-        signal = self._signal(found, attack.signal, inputs if broadcast else states)
-        lie = attack.lie or broadcast
-        self._add_to_receivers(found, LinkAttack, signal=signal, lie=lie, broadcast=broadcast)
+        found = self._begin(name, attack, [attack.on, *(attack.link or attack.named)])
+        aim(found, attack, self._population, self._resources)
         return found
-
-    def _signal(self, found: Injection, signal: Any, size: int) -> Any:
-        key = f"{found.name}.signal"
-        return signal_spec(key, signal, size, found.start, self._dt, self._resources)
 
     def _fault(self, name: str, fault: Any) -> Injection:
         found = self._begin(name, fault, [fault.kind])
@@ -173,14 +108,14 @@ class Injections:
             found.links = self._crossing(f"{name}.groups", fault)
         else:
             pairs = [*([fault.link] if fault.link else []), *(fault.links or [])]
-            chosen = sorted({self._link(f"{name}.link", pair) for pair in pairs})
+            chosen = sorted({self._graph.find_link(f"{name}.link", pair) for pair in pairs})
             found.links = chosen or list(range(len(self._graph.links)))
         keys = fault.model_dump(include={"probability", "burst"})
         for key, seconds in fault.model_dump(include={"delay", "jitter"}).items():
             keys[key] = (
                 _ECHO_STEPS if seconds is None else delay_steps(f"{name}.{key}", seconds, self._dt)
             )
-        self._add_to_receivers(found, _LINK_FAULTS[fault.kind], **keys)
+        found.add_to_receivers(_LINK_FAULTS[fault.kind], **keys)
         return found
 
     def _crossing(self, key: str, partition: schedule.PartitionTable) -> list[int]:
@@ -188,7 +123,7 @@ class Injections:
         group: dict[int, int] = {}
         for number, agents in enumerate(partition.groups):
             for agent in agents:
-                if group.setdefault(self._population.find(key, agent), number) != number:
+                if group.setdefault(self._graph.find(key, agent), number) != number:
                     raise ScenarioError(f"{key}: agent {agent} is in two groups")
         rest = len(partition.groups)
         ends = ((group.get(s, rest), group.get(r, rest)) for s, r, _ in self._graph.links)
@@ -196,7 +131,12 @@ class Injections:
 
     def _halt(self, found: Injection, fault: schedule.HaltTable) -> Injection:
         """Its out-neighbours' processes learn of it too, so that lockstep does not wait."""
-        agent = self._population.find(f"{found.name}.agent", fault.agent)
+        agent = self._graph.find(f"{found.name}.agent", fault.agent)
+        if self._population.links.physical.digraph.degree(agent):
+            raise ScenarioError(
+                f"{found.name}: agent {fault.agent} has physical links, and the other plants "
+                "cannot do without its own; use an outage of its links"
+            )
         found.agents, found.timing = [agent], Timing(found.start, max(found.stop, found.start + 1))
         for other in self.halts:
             if (
@@ -207,8 +147,8 @@ class Injections:
                 raise ScenarioError(
                     f"{found.name}: agent {fault.agent} is already down by {other.name}"
                 )
-        self._add(found, agent, Halt)
-        for receiver in self._graph.receivers[agent]:
-            self._add(found, receiver, Silence, sender=agent)
+        found.add(agent, Halt)
+        for receiver in self.wiring.graph.receivers[agent]:
+            found.add(receiver, Silence, sender=agent)
         self.halts.append(found)
         return found

@@ -12,9 +12,9 @@ import numpy as np
 from coordinator.errors import ScenarioError
 from coordinator.files.graphs import from_networkx
 from coordinator.graph import Graph
-from coordinator.schema.settings import GRAPH_SOURCES
+from coordinator.schema.network import ANY_SOURCE, GRAPH_SOURCES
 
-_LISTS = ("attack", "command", "fault", "plant")
+_LISTS = ("attack", "command", "fault", "plant", "measure")
 
 
 def parse_value(text: str) -> Any:
@@ -38,8 +38,11 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 def graph_table(graph: Graph) -> dict[str, Any]:
     """The [graph] table that gives this graph again."""
     ids = graph.agents
-    edges = [[ids[s], ids[r], *([w] if w != 1 else [])] for s, r, w in graph.links]
-    return {"agents": list(ids), "edges": edges}
+    lists = [
+        [[ids[s], ids[r], *([w] if w != 1 else [])] for s, r, w in each.links]
+        for each in graph.in_turn()
+    ]
+    return {"agents": list(ids)} | ({"sequence": lists} if graph.phases else {"edges": lists[0]})
 
 
 def plain(value: Any) -> Any:
@@ -50,24 +53,30 @@ def plain(value: Any) -> Any:
         return graph_table(value if isinstance(value, Graph) else from_networkx(value))
     if isinstance(value, Mapping):
         table = {str(key): plain(item) for key, item in value.items() if key != "system"}
-        return _system(value["system"], "ABC") | table if "system" in value else table
+        return _system(value["system"]) | table if "system" in value else table
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     if isinstance(value, PurePath):
         return str(value)
-    return _system(value, "AB") if hasattr(value, "dt") else value
+    if not hasattr(value, "dt"):
+        return value
+    table = _system(value)  # for [dynamics], where a C asks for an observer
+    whole = np.array_equal(table["C"], np.eye(len(table["A"])))
+    return {key: item for key, item in table.items() if not (key == "C" and whole)}
 
 
-def _system(system: Any, matrices: str) -> dict[str, Any]:
-    if not all(hasattr(system, name) for name in matrices):
+def _system(system: Any) -> dict[str, Any]:
+    """Its `dt` is 0 or None in continuous time, and True in discrete time without a period."""
+    if not all(hasattr(system, name) for name in "ABCD"):
         raise ScenarioError(f"a {type(system).__name__} has no A and B: convert it to state space")
-    if system.dt:
-        raise ScenarioError("the system is in discrete time: give the continuous-time plant")
-    if "C" in matrices and np.any(system.D):
+    if np.any(system.D):
         raise ScenarioError("the system has a direct feedthrough D, which a plant cannot have")
-    return {name: np.asarray(getattr(system, name)).tolist() for name in matrices}
+    table: dict[str, Any] = {name: np.asarray(getattr(system, name)).tolist() for name in "ABC"}
+    if system.dt:
+        table |= {"discrete": True} | ({} if system.dt is True else {"dt": float(system.dt)})
+    return table
 
 
 def assign(data: dict[str, Any], key: str, value: Any) -> None:
@@ -81,7 +90,7 @@ def assign(data: dict[str, Any], key: str, value: Any) -> None:
         and last not in graph
     ):
         # A new source of the graph replaces the old one, with the keys that went with it.
-        data["graph"] = {"leaders": graph.get("leaders", [])}
+        data["graph"] = {name: graph[name] for name in ANY_SOURCE if name in graph}
     node: Any = data
     for depth, part in enumerate(parts):
         if isinstance(node, list) and len(node) == 1 and not part.isdecimal():

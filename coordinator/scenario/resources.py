@@ -1,18 +1,20 @@
 """The files that a scenario refers to: its graph, its signal tables and its plug-ins."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from agents.plugins import Plugin, digest
+from agents.plugins import Plugin, PluginPart, digest
 from coordinator import generators, limits
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.files.graphs import read_graph
 from coordinator.files.series import read_series
 from coordinator.graph import Graph
-from coordinator.schema.schedule import PLUGIN, CsvTable
-from coordinator.schema.settings import FILE_KEYS, GENERATOR_KEYS, GraphTable
+from coordinator.schema.kinds import PLUGIN
+from coordinator.schema.network import FILE_KEYS, GENERATOR_KEYS, GraphTable
+from coordinator.schema.signals import CsvTable
 from detection.arrays import Array
 
 
@@ -29,7 +31,8 @@ class Resources:
         """Beside the scenario or, failing that, in the working directory."""
         try:
             given = Path(name).expanduser()
-            places = [self.base / given, self.base / name.replace("\\", "/"), given]
+            slashed = Path(name.replace("\\", "/"))
+            places = [self.base / given, self.base / slashed, given, slashed]
             return next((place for place in places if place.exists()), places[0])
         except (OSError, RuntimeError, ValueError) as error:
             raise ScenarioError(f"{name!r:.80} is no usable path: {error}") from None
@@ -48,10 +51,13 @@ class Resources:
             return read_graph(self.locate(table.file), **options(FILE_KEYS))
         if table.kind is not None:
             return generators.generate(table.kind, **options(GENERATOR_KEYS))
-        edges = [(s, r, weight[0] if weight else 1.0) for s, r, *weight in table.edges or ()]
-        if table.directed is False:
-            edges += [(r, s, weight) for s, r, weight in edges]
-        return Graph.build(edges, table.agents or ())
+        directed, agents = table.directed is not False, table.agents or ()
+        if table.sequence is None:
+            return graph_of(table.edges or [], directed, agents)
+        if not (named := [end for edges in table.sequence for edge in edges for end in edge[:2]]):
+            return graph_of([], directed, agents)
+        agents = [*agents, named[0]]  # a graph in which nobody is linked still has an agent
+        return Graph.switching([graph_of(edges, directed, agents) for edges in table.sequence])
 
     def table(self, signal: CsvTable) -> tuple[Array, Array]:
         """A signal file's times (T) and values (T, k)."""
@@ -61,15 +67,33 @@ class Resources:
         return self.series[signal.file]
 
     def plugin(self, kind: str) -> Plugin:
-        """How agents find the class of "file.py:Class". The file is read here, never run."""
-        match = re.match(PLUGIN, kind)
-        assert match
-        name, path = match[1], self.locate(match[1])
+        """How agents find "file.py:Class", or "file.fmu". The file is read here, never run."""
+        name, chosen = split_plugin(kind)
         if name not in self.code:
-            if not path.is_file() or path.stat().st_size > limits.SCENARIO_BYTES:
+            path, most = (
+                self.locate(name),
+                limits.SCENARIO_BYTES if chosen else limits.DATA_FILE_BYTES,
+            )
+            if not path.is_file() or path.stat().st_size > most:
                 raise ScenarioError(f"{path}: no such plug-in file, or it is over the size limit")
             try:
                 self.code[name] = path.read_bytes()
             except OSError as error:
                 raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
-        return Plugin(name, match[2], digest(self.code[name]))
+        return Plugin(name, chosen, digest(self.code[name]))
+
+    def part(self, key: str, kind: str, params: dict[str, Any]) -> PluginPart:
+        """The plug-in that a key names, with its parameters."""
+        with about(key):
+            return PluginPart(self.plugin(kind), params)
+
+
+def split_plugin(kind: str) -> tuple[str, str]:
+    """The file and the class, which an FMU does not have."""
+    return (match[1], match[2]) if (match := re.match(PLUGIN, kind)) else (kind, "")
+
+
+def graph_of(listed: list[Any], directed: bool, agents: Iterable[object] = ()) -> Graph:
+    """The graph of some edges, each with or without a weight."""
+    edges = [(s, r, weight[0] if weight else 1.0) for s, r, *weight in listed]
+    return Graph.build(edges + [(r, s, weight) for s, r, weight in edges if not directed], agents)

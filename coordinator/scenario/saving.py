@@ -6,8 +6,11 @@ from typing import Any
 
 import tomli_w
 
+from coordinator.scenario.code import plugin_keys, signal_tables
 from coordinator.scenario.overrides import graph_table
+from coordinator.scenario.resources import split_plugin
 from coordinator.scenario.scenario import Scenario
+from coordinator.schema.network import ANY_SOURCE
 
 _LIST_OF_SCALARS = re.compile(r"\[\n((?: +[^\[\]{}\n]+,\n)+) *\]")
 
@@ -15,7 +18,9 @@ _LIST_OF_SCALARS = re.compile(r"\[\n((?: +[^\[\]{}\n]+,\n)+) *\]")
 def resolved_files(scenario: Scenario) -> dict[str, bytes]:
     """The content of each file by its relative path, with `scenario.toml` last."""
     data = scenario.settings.model_dump(exclude_none=True)
-    data["graph"] = graph_table(scenario.graph) | {"leaders": data["graph"]["leaders"]}
+    data["graph"] = graph_table(scenario.graph) | {
+        key: value for key, value in data["graph"].items() if key in (*ANY_SOURCE, "dwell")
+    }
     data["control"] = {"c": scenario.loop.c, "K": scenario.loop.K.tolist()} | data["control"]
     if not scenario.settings.runtime.realtime:
         data["runtime"].pop("speed", None)  # pacing is for watching, and changes no result
@@ -28,14 +33,12 @@ def resolved_files(scenario: Scenario) -> dict[str, bytes]:
         files[path] = content
         return path
 
-    signals = [entry["signal"] for entry in (*data["attack"], *data["command"])]
-    for table in (data["defence"], *signals):
-        if table["kind"] == "csv":
-            table.pop("encoding", None)
-            table["file"] = copy(table["file"], _csv(*scenario.resources.series[table["file"]]))
-        elif ":" in table["kind"]:
-            name, _, chosen = table["kind"].rpartition(":")
-            table["kind"] = f"{copy(name, scenario.resources.code[name])}:{chosen}"
+    for table, key in list(plugin_keys(data)):
+        name, chosen = split_plugin(table[key])
+        table[key] = copy(name, scenario.resources.code[name]) + f":{chosen}" * bool(chosen)
+    for table in (table for table in signal_tables(data) if table["kind"] == "csv"):
+        table.pop("encoding", None)
+        table["file"] = copy(table["file"], _csv(*scenario.resources.series[table["file"]]))
     for entry in (*data["attack"], *data["command"], *data["fault"]):
         if "period" not in entry:
             del entry["duty"]

@@ -13,6 +13,7 @@ from coordinator.design.loop import design_loop
 from coordinator.errors import ScenarioError, about
 from coordinator.scenario.deployment import Deployment, design_defence
 from coordinator.scenario.injections import Injections
+from coordinator.scenario.measures import planned_measures
 from coordinator.scenario.overrides import assign, plain
 from coordinator.scenario.population import Population
 from coordinator.scenario.reading import read_toml
@@ -40,12 +41,15 @@ class Scenario:
             with about("graph"):
                 self.graph = self.resources.graph(settings.graph)
             self.loop = design_loop(settings, self.graph)
-            self.population = Population(settings, self.graph, self.loop, self.steps)
+            self.population = Population(
+                settings, self.graph, self.loop, self.steps, self.resources
+            )
             self.injections = Injections(settings, self.population, self.resources)
             self.defence: str | Plugin = settings.defence.kind
             if ":" in settings.defence.kind:
                 with about("defence.kind"):
                     self.defence = self.resources.plugin(settings.defence.kind)
+            self.measures = planned_measures(self.population, self.resources)
         self._deployment: Deployment | None = None
 
     @classmethod
@@ -96,7 +100,7 @@ class Scenario:
         if self._deployment is None or self._deployment.allowed != allowed:
             with about(self.source):
                 self._deployment = Deployment(
-                    self.population, self.injections, self.defence, allowed
+                    self.population, self.injections, self.defence, self.measures, allowed
                 )
         return self._deployment
 
@@ -104,34 +108,44 @@ class Scenario:
     def warnings(self) -> list[str]:
         """What is allowed but probably not meant."""
         found = [f"graph: {note}" for note in self.graph.notes] + self.injections.warnings
-        if self.loop.decay_rate <= 0:
+        found += [f"physical: {note}" for note in self.population.links.physical.notes]
+        if self._has_a_linear_loop and (loop := self.loop).decay_rate <= 0:
+            remedy = f"with the Riccati K, c ≥ {loop.gain_bound:.4g} does"
+            if loop.model.discrete or loop.cycle:
+                remedy = f"disagreement changes by a factor of {loop.radius():.6g} in a step"
             found.append(
-                f"control: these gains do not synchronise the agents (c = {self.loop.c:g}; "
-                f"with the Riccati K, c ≥ {self.loop.gain_bound:.4g} does)"
+                f"control: these gains do not synchronise the agents (c = {loop.c:g}; {remedy})"
             )
         return found
 
     def defence_warnings(self) -> list[str]:
         """What only designing a built-in defence shows. It loads no code."""
-        if isinstance(self.defence, Plugin):
+        if isinstance(self.defence, Plugin) or self.population.plants.motion:
             return []
         with about(self.source):
-            return list(design_defence(BUILT_IN[self.defence], self.population).warnings)
+            return list(design_defence(BUILT_IN[self.defence], self.population, {}).warnings)
 
     def require_runnable(self) -> None:
         """Refuses what `analyze` may describe but no run can make sense of."""
-        graph, loop = self.graph, self.loop
-        if not graph.roots:
-            groups = graph.source_groups()
-            first, second = (graph.agents[group[0]] for group in groups[:2])
+        ids, loop, groups = self.agents, self.loop, self.graph.source_groups()
+        compromised = (~self.injections.intact(self.steps)).nonzero()[0].tolist()
+        heads = self.population.leaders.union(compromised)
+        if len(groups) > 1 and (lost := [g[0] for g in groups if heads.isdisjoint(g)]):
+            first, second = sorted((lost[0], next(g[0] for g in groups if g[0] != lost[0])))
             raise ScenarioError(
-                f"{self.source}: graph: it has no spanning tree: no agent reaches both {first} and "
-                f"{second} ({len(groups)} groups hear nobody outside themselves)"
+                f"{self.source}: graph: it has no spanning tree: no agent reaches both "
+                f"{ids[first]} and {ids[second]} ({len(groups)} groups hear nobody outside "
+                f"themselves); if {ids[lost[0]]} is to lead, list it in graph.leaders"
             )
-        if loop.decay_rate > 0 and (radius := loop.radius()) >= 1:
+        if self._has_a_linear_loop and loop.is_sampled_too_slowly():
             shorter = loop.stable_dt()
             raise ScenarioError(
                 f"{self.source}: dt: {loop.dt:g} is too long for the gains: the sampled loop is "
-                f"unstable (spectral radius {radius:.6g}); lower control.c"
+                f"unstable (spectral radius {loop.radius():.6g}); lower control.c"
                 + (f", or use dt = {shorter:g}" if shorter else " or dt")
             )
+
+    @property
+    def _has_a_linear_loop(self) -> bool:
+        """Whether the gains and the graph say if the agents can synchronise at all."""
+        return not (self.population.law or self.population.links.proximity)

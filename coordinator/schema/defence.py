@@ -1,6 +1,5 @@
 """The table `[defence]`, whose keys are those that the built-in defences declare."""
 
-import re
 from dataclasses import MISSING, fields
 from typing import Any, get_type_hints
 
@@ -11,8 +10,7 @@ from agents.defences.adaptor import DefenceAdaptor
 from agents.design import Positive
 from agents.parts.monitor import Monitor
 from agents.specs import Spec
-from coordinator.errors import suggestion
-from coordinator.schema.schedule import PLUGIN
+from coordinator.schema.kinds import known_or_plugin
 from coordinator.schema.values import Table, validate
 
 
@@ -27,11 +25,7 @@ class DefenceKeys(Table):
     @field_validator("kind")
     @classmethod
     def _known(cls, kind: str) -> str:
-        if kind not in BUILT_IN and not re.match(PLUGIN, kind):
-            raise ValueError(
-                f'unknown defence {kind!r}; {suggestion(kind, BUILT_IN)} (or "file.py:Class")'
-            )
-        return kind
+        return known_or_plugin(kind, "defence", BUILT_IN)
 
 
 def _keys(options: Any) -> dict[str, Any]:

@@ -1,115 +1,16 @@
-"""The scenario's timed entries: attacks, commands and faults, and their signals."""
+"""The scenario's timed entries: attacks, commands and faults."""
 
-import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from agents.design import NotNegative, Positive
+from agents.knowledge import Sight
 from agents.specs import AgentId
-from coordinator.errors import suggestion
-from coordinator.schema.values import TAG, Components, Id, Matrix, Pair, Probability, Table, Vector
-
-PLUGIN = r"^(.+\.py):([A-Za-z_][A-Za-z0-9_]*)$"
-
-
-class SineTable(Table):
-    """offset + amplitude · sin(omega · t + phase), with t the run's time."""
-
-    kind: Literal["sine"]
-    offset: Components = 0.0
-    amplitude: Components = 1.0
-    omega: Components = 1.0
-    phase: Components = 0.0
-
-
-class ConstantTable(Table):
-    """A fixed value."""
-
-    kind: Literal["constant"]
-    value: Components
-
-
-class RampTable(Table):
-    """offset + slope · (t − start)."""
-
-    kind: Literal["ramp"]
-    slope: Components
-    offset: Components = 0.0
-
-
-class GaussianNoiseTable(Table):
-    """A new Gaussian draw at every step."""
-
-    kind: Literal["noise"]
-    std: Components = 1.0
-    mean: Components = 0.0
-
-
-class GeneratorTable(Table):
-    """f = Cz with ż = Ψz and z = initial at the start; C is the identity by default."""
-
-    kind: Literal["generator"]
-    Psi: Matrix
-    initial: Vector
-    C: Matrix | None = None
-
-
-class CsvTable(Table):
-    """Samples from a file: time, and then one column for all components or one for each."""
-
-    kind: Literal["csv"]
-    file: str
-    encoding: str | None = None
-
-
-class ReplayTable(Table):
-    """Records for `delay` seconds before the start, and then plays that in a loop."""
-
-    kind: Literal["replay"]
-    delay: Positive
-
-
-class PluginSignalTable(Table):
-    """The user's own class, as "file.py:Class"."""
-
-    kind: str = Field(pattern=PLUGIN)
-    params: dict[str, Any] = {}
-
-
-def _kind(value: Any) -> Any:
-    return value.get("kind") if isinstance(value, dict) else getattr(value, "kind", None)
-
-
-def _signal_tag(value: Any) -> str:
-    return TAG + ("plugin" if re.match(PLUGIN, _kind(value)) else _kind(value))
-
-
-def _one_of(*kinds: str, plugins: bool = False) -> BeforeValidator:
-    def check(value: Any) -> Any:
-        kind = _kind(value)
-        if kind is None:
-            raise ValueError(f"expected a table with a kind, one of {', '.join(kinds)}")
-        if kind not in kinds and not (plugins and re.match(PLUGIN, str(kind))):
-            raise ValueError(f"unknown kind {kind!r}; {suggestion(kind, kinds)}")
-        return value
-
-    return BeforeValidator(check)
-
-
-Signal = Annotated[
-    Annotated[SineTable, Tag(TAG + "sine")]
-    | Annotated[ConstantTable, Tag(TAG + "constant")]
-    | Annotated[RampTable, Tag(TAG + "ramp")]
-    | Annotated[GaussianNoiseTable, Tag(TAG + "noise")]
-    | Annotated[GeneratorTable, Tag(TAG + "generator")]
-    | Annotated[CsvTable, Tag(TAG + "csv")]
-    | Annotated[ReplayTable, Tag(TAG + "replay")]
-    | Annotated[PluginSignalTable, Tag(TAG + "plugin")],
-    Discriminator(_signal_tag),
-    _one_of("sine", "constant", "ramp", "noise", "generator", "csv", "replay", plugins=True),
-]
+from coordinator.schema.kinds import one_of, tagger
+from coordinator.schema.signals import Signal, terms_of
+from coordinator.schema.values import TAG, Id, Pair, Probability, Table
 
 
 class TimedTable(Table):
@@ -137,40 +38,77 @@ class CommandTable(TimedTable):
     def _is_legitimate(self) -> Self:
         if self.signal.kind == "replay":
             raise ValueError("a replay is an attack, not a command")
-        if isinstance(self.signal, SineTable | ConstantTable | RampTable | GaussianNoiseTable):
-            numbers = (value for key, value in self.signal if key != "kind")
-            if not all(np.isfinite(value).all() for value in numbers):
-                raise ValueError("a command's signal must be finite")
+        terms = [
+            t for t in terms_of(self.signal) if t.kind in ("sine", "constant", "ramp", "noise")
+        ]
+        if not all(np.isfinite(v).all() for term in terms for key, v in term if key != "kind"):
+            raise ValueError("a command's signal must be finite")
         return self
 
 
-class AttackTable(TimedTable):
-    """An attack on one agent, on several in collusion, or on one link."""
+_KEY_GOES_WITH = {
+    "to": ("broadcast", "state", "message"),
+    "field": ("link", "message"),
+    "links": ("dos",),
+    "input": ("dos",),
+    "sensed": ("dos",),
+}
 
-    on: Literal["actuator", "sensor", "link", "broadcast", "exosystem"]
+
+class AttackTable(TimedTable):
+    """An attack on one agent, on several in collusion, or on links."""
+
+    on: Literal["actuator", "sensor", "link", "broadcast", "exosystem", "state", "message", "dos"]
     agent: Id | None = None
     agents: list[Id] | None = Field(None, min_length=1)
     link: Pair | None = None
+    links: list[Pair] | None = Field(None, min_length=1)
     to: list[Id] | None = Field(None, min_length=1)
+    field: str | None = None
     lie: bool = False
-    signal: Signal
+    signal: Signal | None = None
+    sees: list[Sight] = []
+    input: Literal["zero", "hold"] | None = None
+    sensed: bool | None = None
+
+    @property
+    def named(self) -> list[AgentId]:
+        """The agents that it names."""
+        return list(dict.fromkeys(self.agents or ([] if self.agent is None else [self.agent])))
 
     @property
     def compromised(self) -> list[AgentId]:
-        """The agents in the attacker's hands: none for an attack on a link."""
-        return list(dict.fromkeys(self.agents or ([] if self.agent is None else [self.agent])))
+        """The agents in the attacker's hands: none for an attack on links."""
+        return [] if self.on == "dos" else self.named
 
     @model_validator(mode="after")
     def _has_one_target(self) -> Self:
         given = [key for key in ("agent", "agents", "link") if getattr(self, key) is not None]
         if self.on == "link" and given != ["link"]:
             raise ValueError('on = "link" needs link = [sender, receiver], and no agent')
-        if self.on != "link" and given not in (["agent"], ["agents"]):
+        if self.on not in ("link", "dos") and given not in (["agent"], ["agents"]):
             raise ValueError(f'on = "{self.on}" needs either agent or agents, and no link')
-        if self.to is not None and self.on != "broadcast":
-            raise ValueError('the key "to" goes with on = "broadcast" only')
-        if self.signal.kind == "replay" and self.on not in ("sensor", "link"):
+        if given[:2] == ["agent", "agents"]:
+            raise ValueError("give either agent or agents")
+        for key, places in _KEY_GOES_WITH.items():
+            if getattr(self, key) is not None and self.on not in places:
+                listed = " or ".join(f'"{place}"' for place in places)
+                raise ValueError(f'the key "{key}" goes with on = {listed} only')
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_fitting_signal(self) -> Self:
+        if self.on == "dos" and (self.signal or self.lie):
+            raise ValueError('on = "dos" sends nothing, so it takes no signal and cannot lie')
+        if self.on != "dos" and not self.signal:
+            raise ValueError("the key signal is required")
+        replay = self.signal and self.signal.kind == "replay"
+        if replay and self.on not in ("sensor", "link"):
             raise ValueError("a replay acts on a sensor or a link")
+        if (replay or self.lie) and self.field not in (None, "state"):
+            raise ValueError("a lie or a replay forges the whole message, so it takes no field")
+        if self.sees and not any(":" in term.kind for term in terms_of(self.signal)):
+            raise ValueError('the key "sees" is for a plug-in signal, "file.py:Class"')
         return self
 
 
@@ -238,8 +176,6 @@ class HaltTable(TimedTable):
         return self
 
 
-_FAULT_TAGS = {"reorder": "duplicate", "jamming": "outage", "pause": "crash"}
-
 Fault = Annotated[
     Annotated[LossTable, Tag(TAG + "loss")]
     | Annotated[DelayTable, Tag(TAG + "delay")]
@@ -247,8 +183,8 @@ Fault = Annotated[
     | Annotated[OutageTable, Tag(TAG + "outage")]
     | Annotated[PartitionTable, Tag(TAG + "partition")]
     | Annotated[HaltTable, Tag(TAG + "crash")],
-    Discriminator(lambda value: TAG + _FAULT_TAGS.get(_kind(value), _kind(value))),
-    _one_of(
+    Discriminator(tagger(reorder="duplicate", jamming="outage", pause="crash")),
+    one_of(
         "loss", "delay", "duplicate", "reorder", "outage", "jamming", "partition", "crash", "pause"
     ),
 ]

@@ -1,85 +1,43 @@
 """The keys of a scenario file. `docs/scenarios.md` describes each."""
 
-from typing import Annotated, Self
+import math
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from agents.design import NotNegative, Positive, Share
+from agents.design import NotNegative, Positive
 from coordinator import limits
 from coordinator.schema.defence import DefenceTable
+from coordinator.schema.kinds import known_or_plugin
+from coordinator.schema.measures import AnyMeasure
+from coordinator.schema.network import CommunicationTable, GraphTable, PhysicalTable
+from coordinator.schema.plants import DynamicsTable, ExosystemTable, ObserverTable, PlantTable
 from coordinator.schema.schedule import AttackTable, CommandTable, Fault
-from coordinator.schema.values import Edge, Id, Matrix, Scale, Table, Vector
-
-FILE_KEYS = ("format", "directed", "transpose", "weight", "names", "variable", "encoding")
-GENERATOR_KEYS = ("size", "directed", "offsets", "rows", "columns", "probability", "r", "seed")
-GRAPH_SOURCES = {"edges": ("agents", "directed"), "file": FILE_KEYS, "kind": GENERATOR_KEYS}
-
-
-class DynamicsTable(Table):
-    """ẋ = Ax + Bu. Each true plant's entries are off by up to the share `mismatch`."""
-
-    A: Matrix
-    B: Matrix
-    mismatch: Share = 0.0
-
-
-class ExosystemTable(Table):
-    """ζ̇ = Sζ with output Rζ: what the outputs of heterogeneous agents synchronise to."""
-
-    S: Matrix
-    R: Matrix
-
-
-class PlantTable(DynamicsTable):
-    """The dynamics of some heterogeneous agents, with output y = Cx."""
-
-    agents: list[Id] = Field(min_length=1)
-    C: Matrix
-    Q: Scale = 1.0
-    R: Scale = 1.0
+from coordinator.schema.values import Id, Indices, Matrix, Scale, Table, Vector
 
 
 class ControlTable(Table):
-    """u = cK Σ a_ij (x_j − x_i). K is given, or comes from the Riccati equation with Q and R."""
+    """u = cK Σ a_ij (x_j − x_i). K is given, or comes from the Riccati equation with Q and R.
+
+    A `law` of the user's own takes its place.
+    """
 
     c: Positive | None = None
     K: Matrix | None = None
     Q: Scale = 1.0
     R: Scale = 1.0
+    law: str = "consensus"
+    params: dict[str, Any] = {}
 
+    @property
+    def is_custom(self) -> bool:
+        """Whether the law is a plug-in."""
+        return self.law != "consensus"
 
-class GraphTable(Table):
-    """The digraph: listed `edges`, a `file`, or a generator's `kind`."""
-
-    edges: list[Edge] | None = Field(None, max_length=limits.LINKS)
-    agents: list[Id] | None = None
-    leaders: list[Id] = []
-    directed: bool | None = None
-    file: str | None = None
-    format: str | None = None
-    transpose: bool | None = None
-    weight: str | bool | None = None
-    names: str | None = None
-    variable: str | None = None
-    encoding: str | None = None
-    kind: str | None = None
-    size: int | None = None
-    offsets: list[int] | None = None
-    rows: int | None = None
-    columns: int | None = None
-    probability: float | None = None
-    r: int | None = None
-    seed: Annotated[int, Field(ge=0)] | None = None
-
-    @model_validator(mode="after")
-    def _has_one_source(self) -> Self:
-        given = {key for key, value in self if value is not None} - {"leaders"}
-        sources = [key for key in GRAPH_SOURCES if key in given]
-        if len(sources) != 1:
-            raise ValueError("give exactly one of edges, file and kind")
-        if stray := given - {sources[0], *GRAPH_SOURCES[sources[0]]}:
-            raise ValueError(f"the key {min(stray)!r} does not go with {sources[0]!r}")
-        return self
+    @field_validator("law")
+    @classmethod
+    def _known(cls, law: str) -> str:
+        return known_or_plugin(law, "control law", ("consensus",))
 
 
 class InitialTable(Table):
@@ -89,6 +47,7 @@ class InitialTable(Table):
     centre: Vector | None = None
     states: dict[str, Vector] = {}
     exosystem: dict[str, Vector] = {}
+    estimates: dict[str, Vector] = {}
 
 
 class FormationTable(Table):
@@ -98,9 +57,10 @@ class FormationTable(Table):
 
 
 class NoiseTable(Table):
-    """`link`: a deviation or a covariance per sample. `process`: a deviation per √second."""
+    """`link`, `sensor`: a deviation or a covariance per sample. `process`: one per √second."""
 
     link: Scale = 0.0
+    sensor: Scale = 0.0
     process: NotNegative = 0.0
 
 
@@ -122,6 +82,7 @@ class MetricsTable(Table):
     tail: Positive | None = None
     tolerance: Positive | None = None
     reference: bool = True
+    components: Indices | None = None
 
 
 class Settings(Table):
@@ -134,8 +95,11 @@ class Settings(Table):
     dynamics: DynamicsTable | None = None
     exosystem: ExosystemTable | None = None
     plant: list[PlantTable] = []
+    observer: ObserverTable | None = None
     control: ControlTable = ControlTable()
     graph: GraphTable
+    physical: PhysicalTable | None = None
+    communication: CommunicationTable = CommunicationTable()
     initial: InitialTable = InitialTable()
     formation: FormationTable = FormationTable()
     noise: NoiseTable = NoiseTable()
@@ -145,6 +109,15 @@ class Settings(Table):
     fault: list[Fault] = []
     runtime: RuntimeTable = RuntimeTable()
     metrics: MetricsTable = MetricsTable()
+    measure: list[AnyMeasure] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _step_as_the_model_does(cls, data: Any) -> Any:
+        match data:
+            case {"dynamics": {"dt": float() | int() as dt}} if "dt" not in data and dt > 0:
+                return data | {"dt": dt}
+        return data
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -158,4 +131,31 @@ class Settings(Table):
                 f"duration / dt is {self.duration / self.dt:.3g} steps, "
                 f"over the limit of {limits.STEPS:,}"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        dynamics, plant = self.dynamics, (self.dynamics and self.dynamics.plant) or ""
+        models = {"dynamics": dynamics} | {f"plant.{k}": p for k, p in enumerate(self.plant)}
+        for key, model in models.items():
+            if model and model.dt and not math.isclose(model.dt, self.dt):
+                raise ValueError(
+                    f"{key}.dt: the model's period is {model.dt:g}, but dt is {self.dt:g}"
+                )
+        if (self.observer or self.initial.estimates) and not (dynamics and dynamics.C):
+            key = "observer" if self.observer else "initial.estimates"
+            raise ValueError(f"{key}: there is an observer only where dynamics.C is given")
+        if self.plant and (self.physical or self.graph.range):
+            key = "physical" if self.physical else "graph.range"
+            raise ValueError(
+                f"{key}: the agents must have states alike: use [dynamics], not [[plant]]"
+            )
+        if self.plant and isinstance(self.noise.sensor, list):
+            raise ValueError(
+                "noise.sensor: plants that differ need one deviation, not a covariance"
+            )
+        if plant.endswith(".fmu") and self.noise.process:
+            raise ValueError("noise.process: an FMU keeps its own state, which noise cannot reach")
+        if self.graph.dwell and self.graph.dwell < self.dt * (1 - 1e-9):
+            raise ValueError(f"graph.dwell: {self.graph.dwell:g} is shorter than dt ({self.dt:g})")
         return self

@@ -48,3 +48,17 @@ def symmetric(key: str, value: Any, size: int, definite: bool = False) -> Array:
             f"but has the eigenvalue {lowest:.3g}"
         )
     return np.asarray(array)
+
+
+def indices(key: str, chosen: list[int], size: int) -> list[int]:
+    """Some distinct components of a vector of this size."""
+    if max(chosen) >= size or len(set(chosen)) < len(chosen):
+        raise ScenarioError(
+            f"{key}: expected distinct components from 0 to {size - 1}, got {chosen}"
+        )
+    return chosen
+
+
+def covariance(key: str, value: Any, size: int) -> Array:
+    """A noise's covariance, given as such or as the deviation of each component."""
+    return symmetric(key, value if isinstance(value, list) else value**2, size)

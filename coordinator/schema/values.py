@@ -5,6 +5,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     PlainValidator,
@@ -126,6 +127,17 @@ def _edge(value: Any) -> list[Any]:
     return [*_pair(value[:2]), *map(_number, value[2:])]
 
 
+def _edges_of(value: Any) -> Any:
+    """A graph object has by now become its table."""
+    return value["edges"] if isinstance(value, dict) and "edges" in value else value
+
+
+def _bounds(value: Any) -> list[Any]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError(f"expected [low, high], got {value!r:.60}")
+    return [_components(bound) for bound in value]
+
+
 def _schema(*forms: dict[str, Any]) -> WithJsonSchema:
     return WithJsonSchema(forms[0] if len(forms) == 1 else {"anyOf": list(forms)})
 
@@ -141,6 +153,16 @@ Edge = Annotated[
     PlainValidator(_edge),
     _schema({"type": "array", "prefixItems": [_ID, _ID, _NUMBER], "minItems": 2, "maxItems": 3}),
 ]
+Edges = Annotated[list[Edge], Field(max_length=limits.LINKS), BeforeValidator(_edges_of)]
+Bounds = Annotated[
+    Any,
+    PlainValidator(_bounds),
+    _schema(
+        {"type": "array", "items": {"anyOf": [_NUMBER, _VECTOR]}, "minItems": 2, "maxItems": 2}
+    ),
+]
+Indices = Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)]
+"""Some components of a state, numbered from 0."""
 Vector = Annotated[Any, PlainValidator(lambda value: _vector(value)), _schema(_VECTOR, _NUMBER)]
 Matrix = Annotated[Any, PlainValidator(_matrix), _schema(_MATRIX, _NUMBER)]
 Components = Annotated[Any, PlainValidator(_components), _schema(_NUMBER, _VECTOR)]

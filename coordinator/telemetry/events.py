@@ -50,6 +50,8 @@ class EventFinder:
         ):
             yield event | {"agent": ids[row]}
         live, listening = block.link("age") >= 0, block.up[scenario.graph.ends[1]]
+        if "present" in block.layout.link_columns:
+            listening &= block.link("present") > 0
         # A first message may be on its way for as long as any other.
         listening &= np.arange(block.start, block.stop) >= scenario.population.stale_steps
         for row, event in (

@@ -19,7 +19,7 @@ from agents.telemetry import Block
 from coordinator.errors import ScenarioError
 from coordinator.scenario.amending import amend, time_of
 from coordinator.scenario.deployment import Deployment
-from coordinator.scenario.injections import Injection
+from coordinator.scenario.injection import Injection
 from coordinator.scenario.quantities import to_manifest
 from coordinator.scenario.saving import resolved_files
 from coordinator.scenario.scenario import Scenario
@@ -111,10 +111,12 @@ class Journal:
         while not self._requests.empty():
             request, future = self._requests.get()
             try:
-                self.scenario, injection = amend(self.scenario, request, step)
+                amended, injection = amend(self.scenario, request, step)
+                self.deployment.check(injection)
             except ScenarioError as error:
                 future.set_exception(error)
                 continue
+            self.scenario = amended
             self._save_scenario()
             action = "stop" if "stop" in request else "start"
             acts = injection.stop if action == "stop" else injection.start
@@ -213,4 +215,5 @@ def _manifest(scenario: Scenario, mode: str, deployment: Deployment) -> dict[str
         **to_manifest(deployment.layout),
         "detectors": deployment.detectors,
         "thresholds": deployment.thresholds,
+        "message_bytes": deployment.message_bytes,
     }

@@ -38,7 +38,7 @@ def _add(total: Counter[str], counts: dict[str, Any]) -> None:
 
 def _link(total: Counter[str]) -> dict[str, Any]:
     received = max(total["received"], total["offered"])
-    link: dict[str, Any] = {"delivered": received - total["lost"]}
+    link: dict[str, Any] = {"delivered": received - total["absent"] - total["lost"]}
     link |= {name: total[name] for name in ("duplicated", "superseded", "malformed", "redials")}
     if timed := total["timed"]:
         link |= {"latency_mean": total["latency_sum"] / timed, "latency_max": total["latency_max"]}

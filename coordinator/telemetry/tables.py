@@ -12,9 +12,11 @@ from agents.telemetry import Block, TelemetryLayout
 from coordinator.errors import ScenarioError
 from coordinator.graph import Graph
 from coordinator.scenario.quantities import column_names
+from coordinator.storage import write_whole
 from detection.arrays import Array
 
 TABLES = {"truth": "truth/states", "agents": "telemetry/agents", "links": "telemetry/links"}
+_MEASURES = "measures.parquet"
 _TRUTH = ("x", "output", "injected")
 
 
@@ -102,7 +104,24 @@ def count_steps(folder: Path, agents: int) -> int:
 
 def read_part(folder: Path, table: str, part: str) -> Any:
     """One part of one table, as a pyarrow Table."""
-    path = folder / TABLES[table] / part
+    return _read(folder / TABLES[table] / part)
+
+
+def write_measures(folder: Path, dt: float, series: dict[str, Array]) -> None:
+    """Writes the numbers of a run's measures, with a row for each step."""
+    steps = np.arange(len(next(iter(series.values()))))
+    columns, sink = {"step": steps, "t": steps * dt} | series, pa.BufferOutputStream()
+    pq.write_table(pa.Table.from_arrays([*map(_arrow, columns.values())], list(columns)), sink)
+    write_whole(folder / _MEASURES, sink.getvalue().to_pybytes())
+
+
+def read_measures(folder: Path) -> dict[str, Array]:
+    """The inverse of `write_measures`."""
+    table = _read(folder / _MEASURES)
+    return {name: table[name].to_numpy() for name in table.column_names[2:]}
+
+
+def _read(path: Path) -> Any:
     try:
         with pq.ParquetFile(path) as file:
             return file.read(use_threads=False)

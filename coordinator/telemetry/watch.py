@@ -50,15 +50,7 @@ def overflowed(block: Block) -> Array:
     return block.up & ~(np.abs(block.agent("output")) < OVERFLOW).all(axis=2)
 
 
-def intact_agents(scenario: Scenario, steps: int) -> Array:
-    """Marks (N) the agents that no attack takes over within some steps."""
-    intact = np.ones(len(scenario.agents), dtype=bool)
-    for attack in scenario.injections.attacks:
-        intact[attack.agents] &= attack.start >= steps
-    return intact
-
-
 def fatal_agents(scenario: Scenario) -> Array:
     """Marks (N) the agents whose overflow ends a run. A defended one outlasts its attackers'."""
-    intact = intact_agents(scenario, scenario.steps)
+    intact = scenario.injections.intact(scenario.steps)
     return np.asarray(intact | (scenario.settings.defence.kind == "none") | (not intact.any()))

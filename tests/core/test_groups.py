@@ -1,16 +1,13 @@
 """A group computes each agent's row from that agent's rows alone, whatever its parts."""
 
 import random
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import IMP, attack, five, simulate, take_step
+from cases import IMP, attack, five, simulate
 from hosts.random_cases import random_scenario
 
 import trustsync
-from agents.parts.sensing import Estimator, Sensor
-from agents.parts.topology import Topology
 from agents.specs import from_wire, to_wire
 from coordinator.inline import Simulation
 from coordinator.scenario.deployment import Deployment
@@ -75,49 +72,6 @@ def test_a_halt_that_comes_live_acts_as_if_it_had_been_planned(kind):
     assert_same(rest := live.advance(201), expected.advance(201))
     assert (~rest.up).sum(axis=1).tolist() == [0, 50, 0, 0, 0]
     np.testing.assert_equal(live.counts(), expected.counts())
-
-
-def follower(**parts):
-    """Agent 2 of a pair of integrators, from 1, with u = x₁ − x₂ and some other parts."""
-    scenario = five(
-        dynamics={"A": [[0]], "B": [[1]]},
-        control={"c": 1.0, "K": [[1]]},
-        graph={"edges": [[1, 2]]},
-        initial={"states": {"2": [1.0]}},
-        noise={},
-        defence={"kind": "none"},
-    )
-    deployment = trustsync.load(scenario).deploy({})
-    group = replace(deployment.group([1], [0]), **parts)
-    group.record(deployment.layout, 10)
-    return group
-
-
-def test_what_sensor_and_estimator_give_is_announced_and_controlled_with():
-    class Biased(Sensor):
-        def measure(self, step, state):
-            return state + 2
-
-    class Doubling(Estimator):
-        def update(self, step, measured, last_input):
-            return 2 * measured
-
-    group = follower(sensor=Biased(), estimator=Doubling())
-    assert take_step(group, 0, state=10.0)[0, 0] == 6
-    assert group.plant.state == pytest.approx(1 + 0.01 * (10 - 6))
-
-
-def test_a_link_that_the_topology_takes_away_is_absent_at_once():
-    class Blinking(Topology):
-        def present(self, step):
-            return np.array([step % 2 == 0])
-
-    group = follower(topology=Blinking())
-    for step in range(4):
-        take_step(group, step, state=2.0)
-    block = group.recorder.take().first_seed()
-    assert block.agent("u").ravel() == pytest.approx([1, 0, 0.99, 0])
-    assert np.isnan(block.link("age")).ravel().tolist() == [False, True, False, True]
 
 
 def test_settings_and_orders_travel_whole():

@@ -21,6 +21,7 @@ from coordinator.scenario.overrides import parse_assignment
 from coordinator.scenario.saving import resolved_files
 from coordinator.schema.settings import Settings
 from trustsync.catalogue import bundled_path
+from trustsync.sweeps.plan import write_files
 
 HALT = {"kind": "pause", "agent": 2, "start": 1, "stop": 3}
 
@@ -159,7 +160,7 @@ def test_python_objects_stand_in_for_tables(system):
     assert (scenario.agents, len(scenario.graph.links)) == ((0, 1, 2, 3), 8)
     own = trustsync.load("heterogeneous", {"plant.1": {"agents": [2, 5], "system": plant}})
     assert own.settings.plant[1].C == [[1, 0]]
-    with pytest.raises(trustsync.ScenarioError, match="discrete time"):
+    with pytest.raises(trustsync.ScenarioError, match=r"period is 0\.1, but dt is 0\.01"):
         trustsync.load(
             five(dynamics=system(OSCILLATOR["A"], OSCILLATOR["B"], [[1, 0]], [[0]], dt=0.1))
         )
@@ -183,7 +184,8 @@ def test_a_bundled_scenario_fits_the_schema_and_survives_saving(name):
     jsonschema.validate(tomllib.loads(bundled_path(name).read_text()), Settings.model_json_schema())
     scenario = trustsync.load(name)
     scenario.require_runnable()
-    saved = trustsync.load(tomllib.loads(resolved_files(scenario)["scenario.toml"].decode()))
+    write_files(Path("saved"), resolved_files(scenario))
+    saved = trustsync.load("saved/scenario.toml")
     assert not scenario.warnings
     assert (saved.graph, saved.loop.c) == (scenario.graph, scenario.loop.c)
     assert np.array_equal(saved.loop.K, scenario.loop.K)

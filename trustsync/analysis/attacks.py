@@ -1,6 +1,6 @@
 """What attacks do to the undefended network, by Theorems 1 to 3 and its frequency response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import networkx as nx
@@ -10,12 +10,15 @@ import scipy.sparse.linalg
 from scipy.spatial.distance import pdist
 
 from agents.attacks.injector import Attack
-from coordinator.scenario.injections import Injection
+from coordinator.design.loop import Loop
+from coordinator.scenario.injection import Injection
 from coordinator.scenario.scenario import Scenario
 from coordinator.schema.schedule import AttackTable
+from coordinator.schema.signals import terms_of
 from detection.arrays import Array
 from trustsync.analysis import modes
 from trustsync.analysis.modes import CLOSE, Term
+from trustsync.analysis.scope import beyond_theorems, beyond_theory
 
 EXPLANATIONS = {
     "synchronised": "the intact agents synchronise",
@@ -26,6 +29,7 @@ EXPLANATIONS = {
     "disturbed": "no steady state: the agents it reaches stay off the common trajectory, and their "
     "tracking errors show it",
     "transient": "the attack ends, and the agents synchronise again",
+    "contained": "the followers converge into the convex hull of the roots",
     "unknown": "the theorems do not cover this signal, or this network does not synchronise anyway",
 }
 
@@ -35,7 +39,7 @@ class Threat:
     """One attack as the paper's f_i: `terms` are the modes of all f_i, stacked (N · m).
 
     `terms` is None for a signal without a linear generator, and `exact` says whether they are
-    the whole signal and not only its mean.
+    the whole signal and not only its mean. `beyond` says what else the theorems do not cover.
     """
 
     name: str
@@ -44,6 +48,7 @@ class Threat:
     exact: bool
     terms: list[Term] | None
     reached: list[int]
+    beyond: list[str]
 
 
 def threat_of(scenario: Scenario, injection: Injection, origin: float) -> Threat:
@@ -55,12 +60,18 @@ def threat_of(scenario: Scenario, injection: Injection, origin: float) -> Threat
     layers = [] if local or not entries else nx.bfs_layers(graph.digraph, entries)
     reached = sorted({agent for layer in layers for agent in layer} - set(injection.agents))
     size = next((s.signal.size for _, s in injection.specs if isinstance(s, Attack)), len(loop.K))
-    exact = attack.period is None and attack.signal.kind != "noise"
-    generator = modes.generator_of(attack.signal, size, attack.start)
-    imp = None if ":" in attack.signal.kind else False
+    kinds, beyond = (
+        [term.kind for term in terms_of(attack.signal)],
+        beyond_theorems(scenario, attack),
+    )
+    exact = attack.period is None and "noise" not in kinds
+    generator = None if beyond else modes.generator_of(attack.signal, size, attack.start)
+    imp = None if beyond or any(":" in kind for kind in kinds) else False
     terms: list[Term] | None = [] if local else None
     if generator is not None:
-        imp = exact and all(modes.is_mode_of(term, loop.A) for term in generator.terms())
+        imp = exact and all(
+            modes.is_mode_of(_at_pole(term, loop), loop.A) for term in generator.terms()
+        )
         if attack.on == "broadcast":
             generator = generator.through(loop.A, loop.B)
         with np.errstate(all="ignore"):
@@ -68,16 +79,20 @@ def threat_of(scenario: Scenario, injection: Injection, origin: float) -> Threat
         if not local and np.isfinite(generator.state).all():
             entry = _entry(scenario, injection, attack) * (attack.duty if attack.period else 1.0)
             terms = [Term(t.rate, t.power, entry @ t.coefficient) for t in generator.terms()]
-    return Threat(
-        injection.name, imp, injection.stop >= scenario.steps, exact or local, terms, reached
-    )
+    lasting = injection.stop >= scenario.steps
+    return Threat(injection.name, imp, lasting, exact or local, terms, reached, beyond)
+
+
+def _at_pole(term: Term, loop: Loop) -> Term:
+    """With the eigenvalue of A that stands for its rate, which differs for a discrete plant."""
+    return replace(term, rate=loop.model.pole(term.rate))
 
 
 def _entry(scenario: Scenario, injection: Injection, attack: AttackTable) -> Array:
     """The matrix from an attack's signal to the stacked f_i."""
     graph, gain = scenario.graph, scenario.loop.c * scenario.loop.K
     share = np.zeros(len(graph.agents))
-    share[injection.agents] = attack.on != "broadcast"
+    share[injection.agents] = attack.on not in ("broadcast", "message")
     if attack.on in ("actuator", "exosystem"):
         return np.kron(share[:, None], np.eye(len(gain)))
     share = -(graph.laplacian @ share)
@@ -91,6 +106,16 @@ def predict(
 ) -> dict[str, Any]:
     """The `outcome` of some attacks together, whether they are `balanced`, and the `spread`."""
     loop, lasting = scenario.loop, [threat for threat in threats if threat.lasting]
+    beyond = [*beyond_theory(scenario), *(what for threat in threats for what in threat.beyond)]
+    if beyond := list(dict.fromkeys(beyond)):
+        explanation = f"the linear theory does not apply to {', or to '.join(beyond)}"
+        return _verdict("unknown", None, None) | {
+            "explanation": explanation,
+            "beyond_theory": beyond,
+        }
+    leaders, groups = scenario.population.leaders, scenario.graph.source_groups()
+    if p is None and loop.radius() < 1 and not any(map(leaders.isdisjoint, groups)):
+        return _verdict("contained", None, None)
     if p is None or loop.radius() >= 1 or any(threat.terms is None for threat in lasting):
         return _verdict("unknown", None, None)
     everything = [term for threat in threats for term in threat.terms or ()]
@@ -102,14 +127,19 @@ def predict(
     balanced = not (_root_sum(everything, p, scale) or random)
     exact = all(threat.exact for threat in lasting)
     spread = _spread(scenario, terms, p, intact, origin) if exact else None
-    if any(t.power or t.rate.real > CLOSE or _resonates(t, loop.A, loop.B) for t in on_roots):
+    if any(
+        t.power or t.rate.real > CLOSE or _resonates(_at_pole(t, loop), loop.A, loop.B)
+        for t in on_roots
+    ):
         return _verdict("destabilised", balanced, spread)
     if threats and not lasting:
         return _verdict("transient", balanced, spread)
     felt = any(intact[threat.reached].any() for threat in lasting)
     if not felt or (spread is not None and spread <= 1e-6 * scale and not on_roots):
         return _verdict("synchronised", balanced, spread)
-    silent = exact and not on_roots and all(_absorbed(term, scenario) for term in terms)
+    silent = (
+        exact and not on_roots and all(_absorbed(_at_pole(term, loop), scenario) for term in terms)
+    )
     return _verdict("desynchronised" if silent else "disturbed", balanced, spread)
 
 
@@ -119,6 +149,7 @@ def _verdict(outcome: str, balanced: bool | None, spread: float | None) -> dict[
         "explanation": EXPLANATIONS[outcome],
         "balanced": balanced,
         "spread": spread,
+        "beyond_theory": [],
     }
 
 
@@ -171,10 +202,13 @@ def _spread(
     for term in terms:
         each = term.coefficient.reshape(count, -1)
         # Less its part along p, the input moves no common mode: a tiny shift makes it solvable.
-        system = (term.rate + 1e-8) * scipy.sparse.eye_array(closed.shape[0]) - closed
+        system = (loop.model.pole(term.rate) + 1e-8) * scipy.sparse.eye_array(
+            closed.shape[0]
+        ) - closed
         forcing = ((each - p @ each) @ loop.B.T).ravel()
         response = scipy.sparse.linalg.spsolve(system.tocsc(), forcing).reshape(count, -1)
         states += (np.exp(term.rate * times)[:, None, None] * (response - response[0])).real
     if exosystem := scenario.settings.exosystem:
         states = states @ np.array(exosystem.R).T
+    states = states[:, :, scenario.settings.metrics.components or slice(None)]
     return float(np.mean([pdist(points[intact]).max(initial=0.0) for points in states]))

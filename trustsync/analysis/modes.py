@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from coordinator.schema import schedule
+from coordinator.schema import signals
 from detection.arrays import Array
 
 CLOSE = 1e-5
@@ -107,16 +107,22 @@ def generator_of(signal: Any, size: int, start: float) -> SignalModel | None:
         return np.full(size, value, dtype=float)
 
     match signal:
-        case schedule.ConstantTable(value=level) | schedule.GaussianNoiseTable(mean=level):
+        case signals.ConstantTable(value=level) | signals.GaussianNoiseTable(mean=level):
             found = SignalModel(np.zeros((1, 1)), full(level)[:, None], np.ones(1))
-        case schedule.RampTable():
+        case signals.RampTable():
             found = SignalModel(
                 np.eye(2, k=1), np.c_[full(signal.slope), full(signal.offset)], np.array([0.0, 1.0])
             )
-        case schedule.GeneratorTable():
+        case signals.GeneratorTable():
             output = np.eye(size) if signal.C is None else np.array(signal.C)
             found = SignalModel(np.array(signal.Psi), output, np.array(signal.initial))
-        case schedule.SineTable():
+        case signals.SumTable():
+            terms = [each for term in signal.terms if (each := generator_of(term, size, start))]
+            if len(terms) < len(signal.terms):
+                return None
+            Psi, C, state = zip(*((each.Psi, each.C, each.state) for each in terms), strict=True)
+            found = SignalModel(scipy.linalg.block_diag(*Psi), np.hstack(C), np.hstack(state))
+        case signals.SineTable():
             parts = signal.offset, signal.amplitude, signal.omega, signal.phase
             found = _sine(start, *map(full, parts))
         case _:

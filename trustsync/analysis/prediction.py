@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.design.spectrum import left_eigenvector
+from coordinator.design.spectrum import left_eigenvector, spectrum
 from coordinator.scenario.scenario import Scenario
 from coordinator.storage import jsonable
-from coordinator.telemetry.watch import intact_agents
 from detection.arrays import Array
 from trustsync.analysis.attacks import predict, threat_of
 from trustsync.analysis.robustness import robustness
+from trustsync.analysis.rs_robustness import rs_robustness
 from trustsync.catalogue import Source, load
 
 _CLASSES = {True: "IMP", False: "non-IMP", None: "unknown"}
@@ -22,14 +22,15 @@ def analyze(
 ) -> dict[str, Any]:
     """What `trustsync analyze --json` prints. No agent runs and no plug-in is loaded.
 
-    `time_limit` is the seconds that the search for the exact r-robustness may take.
+    `time_limit` is the seconds that the search for the exact r-robustness may take, and then the
+    search for s.
     """
     resolved = load(scenario, changes)
     graph, loop, ids = resolved.graph, resolved.loop, resolved.agents
     p = left_eigenvector(graph) if graph.roots else None
-    bounds, spectrum = robustness(graph, time_limit), loop.spectrum
-    eigenvalues = np.concatenate((np.zeros(spectrum.zeros), spectrum.nonzero))
-    intact = intact_agents(resolved, resolved.steps)
+    bounds, modes = robustness(graph, time_limit), spectrum(graph)
+    eigenvalues = np.concatenate((np.zeros(modes.zeros), modes.nonzero))
+    intact = resolved.injections.intact(resolved.steps)
     result = {
         "name": resolved.name,
         "agents": len(ids),
@@ -38,11 +39,13 @@ def analyze(
         "spanning_tree": bool(graph.roots),
         "roots": [ids[i] for i in graph.roots],
         "source_groups": [[ids[i] for i in group] for group in graph.source_groups()],
-        "p": p,
+        "links_vary": bool(graph.phases or resolved.population.links.proximity),
+        "p": None if graph.phases else p,
         "spectrum": np.c_[eigenvalues.real, eigenvalues.imag],
-        "spectrum_complete": spectrum.complete,
+        "spectrum_complete": modes.complete,
         "robustness": bounds.exact,
         "robustness_bounds": [bounds.lower, bounds.upper],
+        **rs_robustness(graph, bounds.exact, time_limit),
         "K": loop.K,
         "c": loop.c,
         "gain_bound": loop.gain_bound,

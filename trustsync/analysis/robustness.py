@@ -29,7 +29,7 @@ MILP_LINKS = 10_000
 
 Mask = NDArray[np.bool_]
 
-_INFEASIBLE = 2
+INFEASIBLE = 2
 _STDOUT_LOCK = threading.Lock()
 
 
@@ -137,7 +137,7 @@ def _halves(hears: Any) -> Iterator[Mask]:
 def _solve(hears: Any, lower: int, upper: int, seconds: float) -> Robustness:
     """The MILP of Usevitch and Panagou, asked only for a t below the known upper bound."""
     binaries = 2 * hears.shape[0]
-    with _silenced_stdout():
+    with silenced_stdout():
         result = milp(
             c=np.r_[np.zeros(binaries), 1],
             constraints=[*_constraints(hears), *_cuts(hears, upper - 1)],
@@ -145,7 +145,7 @@ def _solve(hears: Any, lower: int, upper: int, seconds: float) -> Robustness:
             bounds=Bounds(np.r_[np.zeros(binaries), lower], np.r_[np.ones(binaries), upper - 1]),
             options={"time_limit": seconds, "mip_rel_gap": 0.0},
         )
-    if result.status == _INFEASIBLE:
+    if result.status == INFEASIBLE:
         return Robustness(upper, upper)
     if result.x is not None:
         upper = round(result.fun)
@@ -187,7 +187,7 @@ def _cuts(hears: Any, reach: int) -> list[Any]:
 
 
 @contextmanager
-def _silenced_stdout() -> Iterator[None]:
+def silenced_stdout() -> Iterator[None]:
     """HiGHS prints some diagnostics from C whatever its options say, which would corrupt JSON."""
     with _STDOUT_LOCK, Path(os.devnull).open("wb") as sink:
         saved = os.dup(1)

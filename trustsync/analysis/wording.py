@@ -15,7 +15,11 @@ def analysis_lines(analysis: dict[str, Any]) -> list[tuple[str, str]]:
     lines += [
         ("Spectrum", f"{listing(map(show, eigenvalues))}; largest |λ| {largest:.4g}{extremes}"),
         ("Gains", _gains(analysis)),
-        ("Loop", _loop(analysis)),
+        (
+            "Loop",
+            "by A, B and K alone, " * bool(analysis["prediction"]["beyond_theory"])
+            + _loop(analysis),
+        ),
     ]
     for attack in analysis["attacks"]:
         balance = {True: ", Σ p_k f_k = 0", False: ", Σ p_k f_k ≠ 0", None: ""}[attack["balanced"]]
@@ -42,6 +46,7 @@ def prediction_text(analysis: dict[str, Any]) -> str:
 
 def _graph(analysis: dict[str, Any]) -> str:
     size = f"{analysis['agents']} agents, {analysis['edges']} links"
+    size += " that come and go, taken together here" * analysis["links_vary"]
     if analysis["spanning_tree"]:
         return f"{size}; a spanning tree, with roots {listing(analysis['roots'])}"
     groups = analysis["source_groups"]
@@ -59,7 +64,9 @@ def _weights(analysis: dict[str, Any]) -> list[tuple[str, str]]:
 
 def _robustness(analysis: dict[str, Any]) -> str:
     if analysis["robustness"] is not None:
-        return f"r = {analysis['robustness']}"
+        pairs = "".join(f"; ({r}, {s})-robust" for r, s in analysis["rs_robustness"])
+        known = (F := analysis["wmsr_tolerates"]) is not None and not analysis["links_vary"]
+        return f"r = {analysis['robustness']}{pairs}" + f"; W-MSR tolerates F = {F}" * known
     return "r is from {} to {} (no exact answer within the limits)".format(
         *analysis["robustness_bounds"]
     )

@@ -25,7 +25,7 @@ def new(
     ] = "imp-attack",
 ) -> None:
     """Copy a commented scenario to edit."""
-    from trustsync.catalogue import bundled_path
+    from trustsync.catalogue import bundled_path, load
 
     content, file = bundled_path(source).read_bytes(), file if file.suffix else Path(f"{file}.toml")
     try:
@@ -35,6 +35,14 @@ def new(
     except FileExistsError:
         raise ScenarioError(f"{file} already exists, and nothing is overwritten") from None
     say(f"Wrote {file}. Edit it, and then: trustsync run {file}")
+    for name, code in load(bundled_path(source)).resources.code.items():
+        (beside := file.parent / name).parent.mkdir(exist_ok=True)
+        try:
+            with beside.open("xb") as copy:
+                copy.write(code)
+            say(f"Wrote {beside}. Once you have edited that, add --allow-code.")
+        except FileExistsError:
+            say(f"It uses {beside}, which is there already.")
 
 
 def analyze(

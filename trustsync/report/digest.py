@@ -9,7 +9,7 @@ from coordinator.telemetry.watch import OVERFLOW
 from detection.arrays import Array
 from trustsync.report.decimation import Extremes
 from trustsync.report.layout import Picture
-from trustsync.report.panels import Panel, distance_reader, panels_of
+from trustsync.report.panels import Panel, distance_reader, measure_panels, panels_of
 from trustsync.report.roles import Roles
 from trustsync.report.spans import spans_of
 from trustsync.run_folder import RunFolder
@@ -31,11 +31,12 @@ class Digest:
         self.spans = spans_of(run.scenario, run.steps)
         self.duration = max(run.steps - 1, 1) * run.dt
         self.group = math.ceil(len(run.agents) / _MAP_ROWS)
-        self.distances = None
+        self.distances, self._distance = None, distance_reader(run.scenario, roles.intact)
         if run.steps and any(series.band for series in roles.agents):
             rows = math.ceil(len(run.agents) / self.group)
             self.distances = Extremes(rows, run.steps, _MAP_COLUMNS)
-        panels = panels_of(run.scenario, run.manifest, roles, components)
+        panels = [*measure_panels(run.summary.get("measures", []), run.measures)]
+        panels += panels_of(run.scenario, run.manifest, roles, components)
         points = min(points, _MOST_VALUES // sum(panel.height for panel in panels))
         kept = [(panel, Extremes.for_line(panel.height, run.steps, points)) for panel in panels]
         block = None
@@ -54,7 +55,7 @@ class Digest:
     def _map(self, block: Block) -> None:
         if self.distances:
             with np.errstate(all="ignore"):
-                each = np.minimum(distance_reader(self.roles.intact)(block), OVERFLOW)
+                each = np.minimum(self._distance(block), OVERFLOW)
             firsts = np.arange(0, len(each), self.group)
             self.distances.push(block.start, np.fmax.reduceat(each, firsts))
 

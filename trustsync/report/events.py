@@ -46,8 +46,13 @@ _TEXTS = {
 def describe_entry(entry: Any) -> str:
     """An attack, fault or command, without its times: "actuator of agent 5 (sine)"."""
     if isinstance(entry, AttackTable):
+        if entry.signal is None:
+            links = [*([entry.link] if entry.link else []), *(entry.links or [])]
+            hit = [*(f"agent {short(agent)}" for agent in entry.named), *map(_link, links)]
+            return f"denial of service on {listing(hit) if hit else 'every link'}"
         target = f"{entry.on} of agent {listing(map(short, entry.compromised))}"
         manner = short(entry.signal.kind, 40) + ", lying" * entry.lie
+        manner += f", in {short(entry.field)}" if entry.field else ""
         return f"{f'link {_link(entry.link)}' if entry.link else target} ({manner})"
     if hasattr(entry, "signal"):
         return f"to agent {short(entry.agent)} ({short(entry.signal.kind, 40)})"

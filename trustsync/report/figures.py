@@ -5,13 +5,14 @@ from pathlib import Path
 from trustsync.report.digest import Digest
 from trustsync.report.drawing import time_figure
 from trustsync.report.graph_figure import graph_figure
-from trustsync.report.panels import ADDED
+from trustsync.report.panels import ADDED, MEASURES
 from trustsync.report.style import paper_style, save
 from trustsync.run_folder import RunFolder
 
 _POINTS = 2000  # about two for each dot of a column at 300 dpi
 _COMPONENTS = 4
 _SECTIONS = {
+    "measures": MEASURES,
     "outputs": "Outputs",
     "states": "States",
     "tracking_errors": "Errors",

@@ -16,7 +16,7 @@ from trustsync.report.html import render
 from trustsync.report.packing import pack
 from trustsync.report.roles import short
 from trustsync.run_folder import RunFolder
-from trustsync.verdict import verdict_lines
+from trustsync.verdict import failures, verdict_lines
 
 _POINTS = 4096
 _COMPONENTS = 8
@@ -30,6 +30,7 @@ def write_report(run: RunFolder) -> Path:
     page = render(
         "report.html",
         run=run,
+        failure=next((short(each["failure"], 60) for each in failures(run.summary)), ""),
         description=short(run.scenario.settings.description or "", 500),
         headline=summary_tables.headline(run.summary),
         verdict=[(label, short(text, 2000)) for label, text in verdict],

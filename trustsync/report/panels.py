@@ -13,11 +13,13 @@ from coordinator.scenario.quantities import from_manifest, is_added
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry.watch import OVERFLOW
 from detection.arrays import Array
+from trustsync.report.palette import CALM
 from trustsync.report.roles import Roles, Series, short
+from trustsync.verdict import label_of
 
 Reader = Callable[[Block], Array]
 
-ADDED = "Other quantities"
+ADDED, MEASURES = "Other quantities", "Measures"
 _DETECTORS = {
     "imp": ("Folded-Gaussian divergence (IMP attacks)", "Folded-Gaussian KL"),
     "non_imp": ("Gaussian divergence (other attacks)", "Gaussian KL"),
@@ -72,17 +74,16 @@ def panels_of(
     scenario: Scenario, manifest: dict[str, Any], roles: Roles, components: int
 ) -> list[Panel]:
     """All plots of a run, with at most so many components of the state and of the output."""
-    noise = float(np.sqrt(scenario.population.link_covariance.diagonal().max()))
     found = [
         *_components(scenario, manifest["columns"], roles, components),
         Panel(
             "Errors",
             "Distance from the mean of the intact agents",
             "Distance from\nintact mean",
-            distance_reader(roles.intact),
+            distance_reader(scenario, roles.intact),
             roles.agents,
             "log",
-            noise / 100 or 1e-9,
+            scenario.population.noise / 100 or 1e-9,
         ),
         Panel(
             "Errors",
@@ -113,11 +114,24 @@ def panels_of(
     return [panel for panel in found if panel.series]
 
 
-def distance_reader(intact: Array) -> Reader:
+def measure_panels(described: list[dict[str, Any]], series: dict[str, Array]) -> Iterator[Panel]:
+    """A plot for each of the measures in a summary that has its numbers (T) in `series`."""
+    for each in (each for each in described if each["name"] in series):
+        label, values = label_of(each["name"]), series[each["name"]]
+        limit = [] if each["limit"] is None else [(each["limit"], _SHARED_THRESHOLD)]
+        line = [Series([0], label, CALM[0], attacked=False)]
+        yield Panel(MEASURES, label, label, partial(_steps_of, values), line, thresholds=limit)
+
+
+def _steps_of(values: Array, block: Block) -> Array:
+    return values[None, block.start : block.stop]
+
+
+def distance_reader(scenario: Scenario, intact: Array) -> Reader:
     """Reads how far each output is from the mean of the intact agents, or of all if none is."""
 
     def read(block: Block) -> Array:
-        outputs = block.agent("output")
+        outputs = block.agent("output")[:, :, scenario.settings.metrics.components or slice(None)]
         peers = outputs[intact] if intact.any() else outputs
         return _norm(outputs - np.nansum(peers, axis=0) / (~np.isnan(peers)).sum(axis=0))
 
@@ -160,7 +174,7 @@ def _divergences(manifest: dict[str, Any], roles: Roles) -> Iterator[Panel]:
 
 
 def _added(manifest: dict[str, Any], roles: Roles, most: int) -> Iterator[Panel]:
-    """The quantities that a defence logs besides the standard ones."""
+    """The quantities that parts log besides the standard ones."""
     for quantity in filter(is_added, from_manifest(manifest).quantities):
         name, title = quantity.name, short(quantity.title or quantity.name, 80)
         for k in range(min(quantity.width or 1, most)):

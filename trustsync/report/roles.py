@@ -7,7 +7,6 @@ import networkx as nx
 import numpy as np
 
 from coordinator.scenario.scenario import Scenario
-from coordinator.telemetry.watch import intact_agents
 from detection.arrays import Array
 from trustsync.report.palette import CALM, GREY, REDS
 
@@ -43,7 +42,7 @@ class Roles:
         self, scenario: Scenario, steps: int, notable: Iterable[int] = (), cut: Iterable[int] = ()
     ) -> None:
         self.graph = graph = scenario.graph
-        self.intact = intact_agents(scenario, steps)
+        self.intact = scenario.injections.intact(steps)
         self.tainted = np.array([not self.intact[s] for s, _, _ in graph.links], dtype=bool)
         for attack in scenario.injections.attacks:
             self.tainted[attack.links] |= attack.start < steps

@@ -3,6 +3,7 @@
 from typing import Any
 
 from trustsync.report.roles import short
+from trustsync.verdict import label_of
 
 _MOST_LINKS = 40
 _LINK_COLUMNS = {
@@ -22,7 +23,9 @@ def headline(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """The figures of merit, each with its label."""
     unknown = "∞" if summary["diverged"] else "–"
     cuts = f"{summary['links_rightly_cut']} / {summary['links_wrongly_cut']}"
+    measured = [(label_of(each["name"]), each.get("value")) for each in summary.get("measures", ())]
     return [
+        *((label, _number(value, "{:.4g}")) for label, value in measured),
         ("Spread of intact agents", _number(summary["spread"], "{:.3g}", unknown)),
         ("Error against no attack", _number(summary["error"], "{:.3g}", unknown)),
         ("Settling time", _number(summary["settling_time"], "{:g} s")),

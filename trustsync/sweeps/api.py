@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from agents.plugins import allow, shipped
 from coordinator.errors import ScenarioError
 from coordinator.scenario.code import permit
 from coordinator.scenario.scenario import Scenario
@@ -35,8 +36,10 @@ class Sweep(SweepFolder):
         """Runs what is still lacking, and writes the tables and the report."""
         if jobs is not None and jobs < 1:
             raise ScenarioError(f"jobs: must be at least 1, got {jobs}")
-        if code := next(self.path.glob("points/*/files/*.py"), None):
-            permit(Scenario.read(code.parent.parent / "scenario.toml"), allow_code)
+        files = () if allow_code else self.path.glob("points/*/files/*")
+        code = (file for file in files if file.suffix in (".py", ".fmu"))
+        if foreign := next((file for file in code if allow([file]).keys() - shipped()), None):
+            permit(Scenario.read(foreign.parent.parent / "scenario.toml"), allow_code)
         with Progress(bars=progress) as display:
             display.load_kernels()  # once, and not in each worker
             display.notice(f"if interrupted, resume with: trustsync sweep {self.path}")

@@ -9,9 +9,11 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from trustsync.report.style import COLOURS, COLUMN, plain
-from trustsync.sweeps.table import FIGURES, roc, statistics
+from trustsync.sweeps.table import FIGURES, measures_in, roc, statistics
+from trustsync.verdict import label_of
 
 _MAIN = ("error", "spread", "detection_delay")
+_LABELS = FIGURES | {"detected": "Share of runs with an alarm"}
 _MOST_CURVES = 8
 _WIDE = (2 * COLUMN + 0.2, 2.4)
 _SIZES = ("amplitude", "value", "slope", "std", "offset", "mean")
@@ -28,12 +30,18 @@ def sweep_figures(table: Any, keys: list[str]) -> Iterator[Drawn]:
     sized = [
         k for k in keys if k.startswith("attack") and k.endswith(_SIZES) and _numeric(table[k])
     ]
+    added = (*measures_in(table), *["messages"] * (table["messages"].nunique() > 1))[:4]
     if keys:
         along = next((key for key in (*sized, *keys) if _numeric(table[key])), keys[0])
         caption = "Means over the seeds, with 95% confidence intervals."
         yield "means", caption, _curves(table, along, keys, _MAIN)
+        if added:
+            yield "measures", caption, _curves(table, along, keys, added)
     else:
-        yield "distributions", "The share of seeds at or below each value.", _distributions(table)
+        caption = "The share of seeds at or below each value."
+        yield "distributions", caption, _distributions(table, _MAIN)
+        if added:
+            yield "measures", caption, _distributions(table, added)
     if sized:
         caption = "Detection delay against attack size, over the runs in which an alarm was raised."
         yield "delay", caption, _curves(table, sized[0], keys, ("detection_delay", "detected"))
@@ -84,7 +92,7 @@ def _curves(table: Any, along: str, keys: list[str], names: tuple[str, ...]) -> 
     numeric, places = _numeric(table[along]), list(table[along].unique())
     series = _series(table, [key for key in keys if key != along])
     grouped = [statistics(rows, [along]) for _, rows in series]
-    for axes, name in zip(figure.subplots(1, len(names)), names, strict=True):
+    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
         shown = []
         for i, stats in enumerate(grouped):
             stats = stats.sort_index() if numeric else stats
@@ -98,8 +106,11 @@ def _curves(table: Any, along: str, keys: list[str], names: tuple[str, ...]) -> 
             axes.errorbar(x, y, width, fmt=style, color=COLOURS[i % len(COLOURS)], capsize=2)
             shown += list(y)
         _label_curves(axes, along, places, numeric)
-        axes.set_ylabel(FIGURES.get(name, "Share of runs with an alarm"))
-        axes.set_yscale("log") if _decades(shown) else axes.set_ylim(bottom=0)
+        axes.set_ylabel(_LABELS.get(name) or label_of(name))
+        if _decades(shown):
+            axes.set_yscale("log")
+        elif not any(value < 0 for value in shown):
+            axes.set_ylim(bottom=0)
     if len(series) > 1:
         handles: Any = figure.axes[0].containers
         figure.legend(handles, [name for name, _ in series], loc="outside upper center", ncols=4)
@@ -119,14 +130,16 @@ def _ticks(setter: Any, values: list[Any], **style: Any) -> None:
     setter(chosen, [label(values[i], 14) for i in chosen], **style)
 
 
-def _distributions(table: Any) -> Figure:
+def _distributions(table: Any, names: tuple[str, ...]) -> Figure:
     figure = Figure(figsize=_WIDE)
-    for axes, name in zip(figure.subplots(1, len(_MAIN)), _MAIN, strict=True):
+    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
         values = np.sort(table[name][table[name] < 1e100])
         shares = np.arange(len(values) + 1) / len(table)
         if len(values):
             axes.step([values[0], *values], shares, where="post")
-        axes.set(xlabel=FIGURES[name], ylabel="Share of seeds", ylim=(0, 1.03))
+        axes.set(
+            xlabel=_LABELS.get(name) or label_of(name), ylabel="Share of seeds", ylim=(0, 1.03)
+        )
     return figure
 
 

@@ -10,7 +10,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from agents.defences import monitor_class
 from coordinator import limits
 from coordinator.errors import ScenarioError
 from coordinator.scenario.code import permit
@@ -196,7 +195,10 @@ def _resolve(
     except ScenarioError as error:
         return {}, share, str(error)
     allowed = permit(scenario, allow_code)
+    try:
+        batched = not allowed or scenario.deploy(allowed).batched
+    except ScenarioError as error:
+        return {}, share, str(error)
     size = (len(scenario.agents) + len(scenario.graph.links)) * len(scenario.loop.A)
-    batched = monitor_class(scenario.defence, allowed).batched
     most = min(_BATCH_VALUES // size, _MOST_SEEDS) if batched else 2
     return resolved_files(scenario), max(1, min(most, share)), None

@@ -8,7 +8,8 @@ from typing import Any
 from coordinator.storage import write_whole
 from trustsync.report.html import render
 from trustsync.sweeps.folder import SweepFolder
-from trustsync.sweeps.table import FIGURES
+from trustsync.sweeps.table import FIGURES, TRAFFIC, measures_in
+from trustsync.verdict import label_of
 
 _MOST_POINTS = 2000
 _MOST_FAILURES = 20
@@ -16,13 +17,19 @@ _MOST_FAILURES = 20
 
 def summary_text(sweep: SweepFolder) -> tuple[list[str], list[list[str]]]:
     """A header, and for each grid point its means ± their 95% confidence intervals."""
-    keys, rows = list(sweep.plan.grid), []
-    for point in sweep.summary().to_dict("records"):
+    table, keys, rows = sweep.table, list(sweep.plan.grid), []
+    figures = {name: label_of(name) for name in measures_in(table)} | FIGURES
+    if table["messages"].nunique() > 1:
+        figures |= {name: label_of(name) for name in TRAFFIC}
+    for number, point in sweep.summary().to_dict("index").items():
         troubles = [f"{point[kind]} {kind}" for kind in ("failed", "diverged") if point[kind]]
+        if point.get("violated"):
+            counts = table["violation"][table["point"] == number].value_counts()
+            troubles += [f"{count} FAILED: {what}" for what, count in counts.items()]
         runs = f"{point['runs']}" + (f" ({', '.join(troubles)})" if troubles else "")
         values = [f"{point[key]}"[:60] for key in keys]
-        rows.append([*values, runs, *(_interval(point, name) for name in FIGURES)])
-    return [*keys, "Runs", *FIGURES.values()], rows
+        rows.append([*values, runs, *(_interval(point, name) for name in figures)])
+    return [*keys, "Runs", *figures.values()], rows
 
 
 def _interval(point: dict[str, Any], name: str) -> str:

@@ -23,6 +23,13 @@ FIGURES = {
     "links_wrongly_cut": "Links wrongly cut",
 }
 _COUNTS = ("false_alarms", "links_rightly_cut", "links_wrongly_cut")
+TRAFFIC = ("messages", "bytes")
+
+
+def measures_in(table: Any) -> list[str]:
+    """The columns of the scenario's own measures, which come last."""
+    added = table.columns[table.columns.get_loc("bytes") + 1 :]
+    return [name for name in added if name != "violation" and not name.endswith("_failed_at")]
 
 
 def cells(values: list[Any]) -> list[Any]:
@@ -53,12 +60,17 @@ def read_table(folder: Path, plan: Plan) -> Any:
         for i, (seed, row) in enumerate(zip(batch.seeds, read_json(path)["rows"], strict=True))
     ]
     figures = [*FIGURES, "score", "null_score"]
-    table = pd.DataFrame(rows, columns=["row", "point", "seed", "status", *figures, "message"])
-    types = dict.fromkeys(figures, "float64") | dict.fromkeys(_COUNTS, "Int64")
-    table = table.astype(types | {"point": "int64", "message": "string"})
+    standard = ["seed", "status", *figures, "message", *TRAFFIC]
+    columns = list(
+        dict.fromkeys(["row", "point", *standard, *(key for row in rows for key in row)])
+    )
+    table, added = pd.DataFrame(rows, columns=columns), columns[2 + len(standard) :]
+    types = dict.fromkeys(figures + added, "float64") | dict.fromkeys(_COUNTS + TRAFFIC, "Int64")
+    types |= {name: "string" for name in ("message", "violation") if name in columns}
+    table = table.astype(types | {"point": "int64"})
     table.loc[table["status"] == "diverged", ["error", "spread"]] = np.inf
     table = table.join(point_table(plan), on="point")
-    return table[["row", "point", *plan.grid, "seed", "status", *figures, "message"]]
+    return table[["row", "point", *plan.grid, *standard, *added]]
 
 
 def write_table(folder: Path, table: Any) -> None:
@@ -72,7 +84,7 @@ def write_table(folder: Path, table: Any) -> None:
 
 def statistics(table: Any, by: list[str]) -> Any:
     """For each group: its runs, and each figure's mean, 95% half-width (Student's t) and count."""
-    values = table[list(FIGURES)].astype("float64")
+    values = table[[*FIGURES, *TRAFFIC, *measures_in(table)]].astype("float64")
     keys = [table[key] for key in by]
     groups, finite = (
         each.groupby(keys, sort=False) for each in (values, values.replace(np.inf, np.nan))
@@ -81,6 +93,7 @@ def statistics(table: Any, by: list[str]) -> Any:
     means = finite.mean().mask(groups.max() == np.inf, np.inf)
     widths = (finite.sem() * stdtrit(counts - 1, 0.975)).mask(means == np.inf)
     statuses = {name: table["status"] == name for name in ("failed", "diverged")}
+    statuses |= {"violated": table["violation"].notna()} if "violation" in table else {}
     runs = pd.DataFrame({"runs": 1, **statuses}).groupby(keys, sort=False).sum()
     return pd.concat([runs, means, widths.add_suffix("_ci"), counts.add_suffix("_n")], axis=1)
 

@@ -12,10 +12,12 @@ import numpy as np
 
 from agents.plugins import describe
 from coordinator.errors import RunError, ScenarioError
+from coordinator.measures.metrics import Metrics
 from coordinator.measures.seeds import measure
 from coordinator.scenario.code import permit
 from coordinator.scenario.scenario import Scenario
 from coordinator.storage import jsonable
+from detection.arrays import Array
 from trustsync.sweeps.plan import write_files
 
 Task = dict[str, Any]
@@ -38,7 +40,7 @@ def perform(task: Task) -> Result:
         try:
             scenario = Scenario.read(Path(folder, "scenario.toml"))
             allowed = permit(scenario, task["allow_code"])
-            scenario.deploy(allowed)
+            deployment = scenario.deploy(allowed)
         except ScenarioError as error:
             return failure(seeds, str(error).replace(folder + os.sep, ""))
 
@@ -48,12 +50,7 @@ def perform(task: Task) -> Result:
             except Exception as error:
                 cause = str(error) if isinstance(error, RunError) else describe(error)
                 return failure([0], cause.replace(folder + os.sep, ""))
-            figures = {name: np.ravel(value).tolist() for name, value in metrics.figures().items()}
-            rows = [
-                dict(zip(figures, row, strict=True)) for row in zip(*figures.values(), strict=True)
-            ]
-            for row in rows:
-                row["status"] = "diverged" if row.pop("diverged") else "finished"
+            rows = _rows(metrics, deployment.message_bytes)
             return jsonable({"rows": rows, "trace": metrics.trace})  # type: ignore[no-any-return]
 
         if len(seeds) > 1:
@@ -62,6 +59,21 @@ def perform(task: Task) -> Result:
                 return together
         singly = [attempt(seed, task["trace"] and seed == seeds[0]) for seed in seeds]
         return singly[0] | {"rows": [each["rows"][0] for each in singly]}
+
+
+def _rows(metrics: Metrics, message_bytes: Array) -> list[dict[str, Any]]:
+    figures, trackers = metrics.figures() | metrics.traffic(message_bytes), metrics.trackers
+    for each in trackers:
+        figures[each.name] = each.value
+        if each.measure.limit is not None:
+            figures[f"{each.name}_failed_at"] = each.failed_at
+    columns = [np.ravel(values).tolist() for values in figures.values()]
+    rows = [dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True)]
+    for row in rows:
+        row["status"] = "diverged" if row.pop("diverged") else "finished"
+        failed = [each.failure for each in trackers if row.get(f"{each.name}_failed_at", -1) >= 0]
+        row |= {"violation": ", ".join(failed) or None} if trackers else {}
+    return rows
 
 
 def main() -> None:

@@ -17,15 +17,16 @@ from agents.defences.guarded.settings import (
     DecayBound,
     GuardedOptions,
     GuardedSettings,
-    LocalPlantSettings,
     NoticeSettings,
+    ObserverStartUp,
+    SelfCheckSettings,
     VoteSettings,
 )
-from agents.design import Design, DesignBasis
+from agents.design import Design, DesignBasis, DesignError
 from agents.messages import HISTORY
 from detection.arrays import Matrix
 from detection.innovation import InnovationLimits, effective_samples
-from detection.kalman import KalmanDesign
+from detection.kalman import KalmanDesign, KalmanGains
 
 _EXACT = 1e-6  # the least noise that the model checks assume, as a share of the state's scale
 _RESOLUTION = 1e-3  # likewise, the least disagreement that counts
@@ -36,11 +37,20 @@ _AGREEMENT = 4.0  # deviations of nominal disagreement within which two states a
 
 def design_guarded(basis: DesignBasis, options: GuardedOptions) -> Design:
     """Each agent's settings."""
+    if basis.plant == "coupled":
+        raise DesignError(
+            "kind: guarded cannot predict a neighbour that physical links act on, and would take "
+            'that for an attack; choose another, such as "paper" or "none"'
+        )
     common, pull_limits = _common(basis, options)
+    voting = options.vote and not basis.unmodelled
     needed, notices = basis.needed_links(), _notices(basis)
-    local_plants = [
-        LocalPlantSettings(A, B, _limits(basis, options, len(A))) for A, B in basis.local_plants
-    ]
+    checks: dict[int, SelfCheckSettings] = {}  # one for all agents that share a plant
+    for A, B in basis.local_plants:
+        if id(A) not in checks:
+            sensor = basis.local_noise**2 * np.eye(len(A))
+            checks[id(A)] = _self_check(basis, options, A, B, sensor, common.error_fade)
+    local_plants = [checks[id(A)] for A, _ in basis.local_plants]
     heard, settings, first = [set(senders) for senders in basis.senders], [], 0
     for agent, senders in enumerate(basis.senders):
         links, first = slice(first, first + len(senders)), first + len(senders)
@@ -49,30 +59,38 @@ def design_guarded(basis: DesignBasis, options: GuardedOptions) -> Design:
             common,
             needed=needed[links],
             independent=np.array([agent not in heard[j] for j in senders], dtype=bool),
-            pull_limit=np.where(exempt[:, None] | (not options.vote), np.inf, pull_limits[links]),
+            pull_limit=np.where(exempt[:, None] | (not voting), np.inf, pull_limits[links]),
             notices=notices[agent in basis.leaders] if notices else None,
             local_plant=local_plants[agent] if local_plants else None,
         )
         settings.append(own)
-    return Design(settings, thresholds=np.full((len(settings), 2), common.limits.threshold))
+    warnings = []
+    if options.vote and not voting:
+        warnings.append(f"the vote is off, since no threshold allows for {basis.unmodelled}")
+    if basis.plant == "unknown" and not options.model_tolerance:
+        warnings.append("it knows only A and B of the plant: set defence.model_tolerance")
+    return Design(settings, np.full((len(settings), 2), common.limits.threshold), warnings)
 
 
 def _common(basis: DesignBasis, options: GuardedOptions) -> tuple[CommonSettings, Matrix]:
     """What all agents share, and the largest pull (E, m) that noise explains on each link."""
     model, response, size = basis.model, basis.response, len(basis.model.A)
-    kalman, tolerant = _kalman(basis, options), options.model_tolerance > 0
+    heard, tolerant = model.link_covariance + model.sensor_covariance, options.model_tolerance > 0
+    kalman = _kalman(basis, options, model.A, model.process_covariance, heard)
+    error = kalman.errors[-1] + model.sensor_covariance  # of a neighbour's estimate less one's own
     pulls = max(response.pull_variance.size, len(model.gain)) * basis.steps
     reach = _MARGIN * _deviations(options.false_alarm / 6 / pulls)
-    unsure = np.einsum("ij,jk,ik->i", response.directions, kalman.errors[-1], response.directions)
+    unsure = np.einsum("ij,jk,ik->i", response.directions, error, response.directions)
     pull_limits = reach * np.sqrt(response.pull_variance + unsure) + _RESOLUTION * basis.scale
-    wander = response.distance_variance.max(initial=0.0) + np.trace(kalman.errors[-1])
+    wander = response.distance_variance.max(initial=0.0) + np.trace(error)
     drift_steps, drift = kalman.drift(model.process_covariance, basis.steps)
-    noise, fade = math.sqrt(np.trace(model.link_covariance)), kalman.error_fade(basis.window)
+    noise, fade = math.sqrt(np.trace(heard)), kalman.error_fade(basis.window)
     decay = DecayBound(
         steps=np.ceil(_SLOWER * response.steps).astype(int),
         # No start within the stated spread, however aligned, exceeds this (Cauchy–Schwarz).
         bounds=response.pull * math.sqrt(len(basis.senders) * size),
         quiet=0.5 * float(pull_limits.min(initial=np.inf)),
+        saturating=(basis.initial_spread or _RESOLUTION) if basis.limited else math.inf,
     )
     vote = VoteSettings(
         directions=np.ascontiguousarray(response.directions),
@@ -82,12 +100,15 @@ def _common(basis: DesignBasis, options: GuardedOptions) -> tuple[CommonSettings
         estimate_pull=np.outer(kalman.relative_errors() - 1.0, reach * np.sqrt(unsure)),
         follow_rate=1 / (4 * basis.window),
     )
+    self_check = _self_check(basis, options, model.A, model.B, model.sensor_covariance, fade)
+    if basis.plant == "known":  # it makes the predictions, and leaves the kernels none to make
+        self_check = replace(self_check, A=np.eye(size), B=np.zeros_like(model.B))
     common = CommonSettings(
         limits=_limits(basis, options, size),
-        self_std=math.sqrt(model.process_covariance.max() + (_EXACT * basis.scale) ** 2),
+        self_check=self_check,
+        observer_start_up=_observer_start_up(basis, fade),
         kalman=kalman.gains(HISTORY, fade),
-        # e^{A dt} is not linear in A's entries: the margin covers the higher terms.
-        model_tolerance=1.25 * options.model_tolerance,
+        model_tolerance=self_check.model_tolerance,
         error_fade=fade,
         error_distance=2 * response.area(response.distance) if tolerant else 1.0,
         agreement=_AGREEMENT * math.sqrt(wander) + _RESOLUTION * basis.scale,
@@ -95,6 +116,7 @@ def _common(basis: DesignBasis, options: GuardedOptions) -> tuple[CommonSettings
         drift=_AGREEMENT * drift,
         first_limit=10 * (2 * basis.initial_spread * size**0.5 + noise + basis.scale),
         hold=2 * basis.window,
+        longest_absence=basis.longest_absence,
         recovery_gain=basis.tracking_gain(),
         decay=decay,
         vote=vote,
@@ -102,14 +124,43 @@ def _common(basis: DesignBasis, options: GuardedOptions) -> tuple[CommonSettings
     return common, pull_limits
 
 
-def _kalman(basis: DesignBasis, options: GuardedOptions) -> KalmanDesign:
-    """Designed for a little more process noise than there is, so that it keeps correcting."""
-    model, identity = basis.model, np.eye(len(basis.model.A))
-    memory, link = min(2 * basis.window, 200), model.link_covariance
-    noise = link + ((_EXACT * basis.scale) ** 2 + 1e-12 * np.trace(link)) * identity
-    off = options.model_tolerance * np.linalg.norm(model.A - identity, 2) * basis.scale
-    assumed = model.process_covariance + noise / memory**2 + off**2 * identity
-    return KalmanDesign(model.A, assumed, noise, 3 * memory)
+def _kalman(
+    basis: DesignBasis, options: GuardedOptions, A: Matrix, process: Matrix, measured: Matrix
+) -> KalmanDesign:
+    """Designed for a little more process noise than there is, so that it keeps correcting.
+
+    A nonlinear plant may move errors otherwise than A does, so its filter has a short memory.
+    """
+    identity = np.eye(len(A))
+    memory = min(2 * basis.window, 200 if basis.plant == "linear" else 20)
+    noise = measured + ((_EXACT * basis.scale) ** 2 + 1e-12 * np.trace(measured)) * identity
+    off = options.model_tolerance * np.linalg.norm(A - identity, 2) * basis.scale
+    return KalmanDesign(A, process + noise / memory**2 + off**2 * identity, noise, 3 * memory)
+
+
+def _self_check(
+    basis: DesignBasis, options: GuardedOptions, A: Matrix, B: Matrix, sensor: Matrix, fade: float
+) -> SelfCheckSettings:
+    """For a plant whose state is measured with noise of the covariance `sensor`."""
+    process = float(np.linalg.eigvalsh(basis.model.process_covariance)[-1])
+    gains = KalmanGains.exact(len(A), math.sqrt(process + (_EXACT * basis.scale) ** 2))
+    if sensor.any():
+        kalman = _kalman(basis, options, A, process * np.eye(len(A)), sensor)
+        gains = kalman.gains(1, fade := kalman.error_fade(basis.window))
+    # e^{A dt} is not linear in A's entries: the margin covers the higher terms.
+    tolerance = 1.25 * options.model_tolerance
+    return SelfCheckSettings(A, B, gains, _limits(basis, options, len(A)), tolerance, fade)
+
+
+def _observer_start_up(basis: DesignBasis, fade: float) -> ObserverStartUp | None:
+    """A bound may fall no faster than its test forgets: a window, or a link's filter by `fade`."""
+    if not (start_up := basis.observer_start_up()):
+        return None
+    steps, bounds = start_up
+    lasting, fades = np.tile(bounds[0], (len(steps), 2)), np.array([1 - 0.4 / basis.window, fade])
+    for k in range(1, len(steps)):
+        lasting[k] = np.maximum(bounds[k - 1], lasting[k - 1] * fades ** (steps[k] - steps[k - 1]))
+    return ObserverStartUp(steps, *lasting.T)
 
 
 def _limits(basis: DesignBasis, options: GuardedOptions, size: int) -> InnovationLimits:

@@ -10,7 +10,7 @@ from detection.arrays import Mask, Matrix, Vector
 from detection.compiling import bind, step_kernel
 from detection.consensus import resilient_input
 from detection.dynamics import advance
-from detection.innovation import ModelError, SelfCheck, fails_self_check
+from detection.innovation import SelfCheck, fails_self_check
 
 
 class SelfDoubt:
@@ -22,10 +22,8 @@ class SelfDoubt:
 
     def __init__(self, view: GroupView, settings: CommonSettings, belief: Vector) -> None:
         self._view, self._settings = view, settings
-        agents, A, B = len(view.agents), view.model.A, view.model.B
-        error = ModelError(settings.model_tolerance, settings.error_fade, np.zeros(agents))
-        self.check = SelfCheck.start(A, B, settings.self_std, error, settings.limits)
-        self.probation, self.nominal_state = Probation.start(agents), np.zeros((agents, len(A)))
+        self.check = settings.self_check.start(agents := len(view.agents))
+        self.probation, self.nominal_state = Probation.start(agents), self.check.estimate.copy()
         self._settled_by = np.zeros(agents, dtype=int)
         self.push = bind(_check, self.check, self.probation, self.nominal_state, belief)
 
@@ -65,7 +63,7 @@ def _check(
     for i in range(len(own)):
         failed = fails_self_check(check, i, step, own[i], last_input[i])
         if doubt.barred[i]:
-            advance(check.A, check.B, nominal_state[i], last_command[i], check.z)
+            advance(check.A, check.B, nominal_state[i], last_command[i], check.scratch[0])
         elif failed:
             assign(nominal_state[i], check.expected[i])
         if failed:

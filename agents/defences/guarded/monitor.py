@@ -9,10 +9,12 @@ from agents.declarations import MessageField
 from agents.defences.guarded import notices
 from agents.defences.guarded.design import design_guarded
 from agents.defences.guarded.doubt import SelfDoubt, check_local_plants
+from agents.defences.guarded.nonlinear import NonlinearPredictions
 from agents.defences.guarded.observers import DOUBT, LinkObservers, brought_forward, observe
-from agents.defences.guarded.probation import Probation, bar_all, review
-from agents.defences.guarded.settings import GuardedOptions, GuardedSettings
+from agents.defences.guarded.probation import Probation, bar_all, prolong, review
+from agents.defences.guarded.settings import GuardedOptions, GuardedSettings, ObserverStartUp
 from agents.defences.guarded.vote import Vote, find_suspects, outliers
+from agents.defences.guarded.witnesses import AbsentWitnesses
 from agents.design import Design, DesignBasis
 from agents.inbox import GroupInbox, Heard
 from agents.parts.control import ControlLaw
@@ -21,7 +23,6 @@ from agents.view import GroupView
 from detection.algebra import norms, times
 from detection.arrays import Mask, Matrix, Vector
 from detection.compiling import bind, step_kernel
-from detection.innovation import ModelError, SelfCheck
 
 
 class Guarded(Monitor):
@@ -57,20 +58,28 @@ class Guarded(Monitor):
         )
         conclusions = self.trust, self.share, self.alone, self.divergence, self.alarm
         self._conclude = bind(_conclude, evidence, *conclusions)
-        self._notices = None
+        self._nonlinear = self._witnesses = self._notices = None
+        if common.longest_absence:
+            self._witnesses = AbsentWitnesses(view, common.longest_absence)
+        if view.predictor:
+            senders = view.predictor([sender for sender, _ in view.links])
+            self._nonlinear = NonlinearPredictions(view.predictor(view.agents), senders)
         if told := [row.notices for row in settings if row.notices]:
             self._notices = notices.Notices(told, common.decay, view)
             self.notice = self._notices.newest
             self.message_fields = [MessageField("notice", notices.WIDTH)]
         if plant := settings[0].local_plant:
-            error = ModelError(common.model_tolerance, common.error_fade, np.zeros(len(settings)))
-            check = SelfCheck.start(plant.A, plant.B, common.self_std, error, plant.limits)
+            check = plant.start(len(settings))
             self._check_local = bind(check_local_plants, check, self.divergence, self.alarm)
             self._local_input = np.zeros((len(settings), plant.B.shape[1]))
 
     @classmethod
     def design(cls, basis: DesignBasis, options: GuardedOptions) -> Design:
         return design_guarded(basis, options)
+
+    @classmethod
+    def acts_through_its_law(cls) -> bool:
+        return False
 
     def control_law(self) -> ControlLaw:
         return GuardedLaw(self)
@@ -79,19 +88,27 @@ class Guarded(Monitor):
         self, step: int, own: Matrix, last_input: Matrix, last_command: CommandInput | None
     ) -> None:
         command = last_command.input if last_command else self._no_command
+        if self.common.observer_start_up:
+            self._allow_for(self.common.observer_start_up, step)
+        if self._nonlinear and step:
+            self._nonlinear.of_self(self.doubt, step, last_input, command)
         self.doubting = self.doubt.push(own, last_input, command, step)
         if self._notices:
             self._notices.lead(step, last_command)
 
     def check_links(self, inbox: GroupInbox) -> None:
         step, heard = inbox.step, inbox.arrays
-        if self._observe(heard, step):
+        if self._observe_nonlinear(inbox) if self._nonlinear else self._observe(heard, step):
             self._welcome(step)
+        if inbox.frozen is not None:  # what a jam holds is too old to vote on
+            np.maximum.at(self._vote.waiting_until, self.view.receiver[inbox.frozen], step + 1)
         if self._notices:
             self._notices.hear(inbox)
         barred = self._conclude(heard)
         if (barred or self.doubting) and step % self.common.limits.stride == 0:
             self._review(inbox)
+        if self._witnesses:
+            self._witnesses.follow(inbox, self.observers.discrepancy, self.share > 0)
         if self._find_suspects(inbox.own, step):
             self._hold_vote(inbox)
 
@@ -103,9 +120,30 @@ class Guarded(Monitor):
     def weigh(self, inbox: GroupInbox) -> Vector:
         return self.share
 
+    def _allow_for(self, start_up: ObserverStartUp, step: int) -> None:
+        at = np.searchsorted(start_up.steps, step, "right") - 1
+        bounds = (self.doubt.check.error, start_up.own), (self.observers.error, start_up.heard)
+        for error, bound in bounds:  # without a tolerance, nothing else lowers the peak
+            error.peak[...] = np.maximum(error.peak if error.tolerance else 0.0, bound[at])
+
+    def _observe_nonlinear(self, inbox: GroupInbox) -> int:
+        assert self._nonlinear
+        observers = self.observers
+        self._nonlinear.of_neighbours(observers, inbox, self._links.barred)
+        returned: int = self._observe(inbox.arrays, inbox.step)
+        now = self._brought_forward(observers.estimate, inbox)
+        observers.discrepancy[...] = now - inbox.own.take(self.view.receiver, 0)
+        return returned
+
+    def _brought_forward(self, states: Matrix, inbox: GroupInbox) -> Matrix:
+        if self._nonlinear:
+            return self._nonlinear.brought_forward(states, inbox)
+        return brought_forward(self.observers.A, states, inbox.age * inbox.live)
+
     def _welcome(self, step: int) -> None:
         """Deals with a link's first message, and its first after an outage."""
-        distance = np.where(self.observers.returned, norms(self.observers.discrepancy), 0.0)
+        outage = self.observers.absence > (self.common.longest_absence + 1 if step else 0)
+        distance = np.where(outage, norms(self.observers.discrepancy), 0.0)
         if step == 0:
             bar_all(self._links, distance > self.common.first_limit, step)
         else:
@@ -115,12 +153,14 @@ class Guarded(Monitor):
 
     def _hold_vote(self, inbox: GroupInbox) -> None:
         view, vote, d = self.view, self._vote, self.observers.discrepancy
-        suspects = vote.suspects
+        suspects, voters = vote.suspects, self.share > 0
+        if self._witnesses:
+            d, voters = self._witnesses.join(inbox, d, voters)
         if self._notices:  # a leader's manoeuvre looks like a lie from afar
             suspects = suspects & ~self._notices.in_force(inbox.step)[view.receiver]
         moved = norms(d + (inbox.own - vote.lagging).take(view.receiver, 0))
         lost = outliers(
-            suspects, self.share, d, moved, view.weights, self._independent, view.first_link
+            suspects, voters, d, moved, view.weights, self._independent, view.first_link
         )
         if np.count_nonzero(lost):
             bar_all(self._links, lost, inbox.step)
@@ -131,7 +171,11 @@ class Guarded(Monitor):
     def _review(self, inbox: GroupInbox) -> None:
         """Gives barred links, and agents that doubt themselves, their chance to come back."""
         if np.count_nonzero(self._links.barred):
-            review(self._links, self._agreeing(inbox), inbox.step, self.common.hold)
+            behaving = self._agreeing(inbox)
+            if self.common.longest_absence:  # a spell stands still while its link is away
+                behaving |= (away := ~(inbox.live | inbox.invalid))
+                prolong(self._links, away, self.common.limits.stride)
+            review(self._links, behaving, inbox.step, self.common.hold)
             self._conclude(inbox.arrays)
         if self.doubting:
             d = self.observers.discrepancy
@@ -142,9 +186,7 @@ class Guarded(Monitor):
         """Marks the links that agree again: with their receiver, or with their own inputs."""
         common, observers, receiver = self.common, self.observers, self.view.receiver
         tolerance, d = self.doubt.agreement()[receiver], observers.discrepancy
-        predicted = brought_forward(
-            observers.A, observers.open_loop_prediction, inbox.age * inbox.live
-        )
+        predicted = self._brought_forward(observers.open_loop_prediction, inbox)
         # With no other way to hear the network, allow for the drift of prediction and of self.
         drift = np.interp(inbox.step - self._links.since, common.drift_steps, common.drift)
         drift *= self._needed | self.alone[receiver]
@@ -164,6 +206,8 @@ class GuardedLaw(ControlLaw):
         monitor, d = self._monitor, inbox.discrepancy
         if not inbox.ideal:
             late = (inbox.age > 0) & (share > 0)
+            if inbox.frozen is not None:
+                late &= ~inbox.frozen
             d = np.where(late[:, None], monitor.observers.discrepancy, d)
         u = self.follow(share, d)
         if monitor.doubting:

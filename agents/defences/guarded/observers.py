@@ -37,7 +37,7 @@ class LinkObservers(NamedTuple):
     stamp: Integers
     samples: Integers  # the messages behind that estimate
     discrepancy: Matrix  # the estimate run forward to now, less the receiver's own state
-    returned: Mask  # back from a gap, in this step
+    absence: Integers  # the steps of a gap too long to bridge, if it has ended in this step
     ignored: Mask  # it doubts itself, and so cannot fail
     # For a barred link, where its announced inputs alone say that the neighbour should be: the
     # truth, if only its state is being falsified. NaN if unknown.
@@ -49,8 +49,8 @@ class LinkObservers(NamedTuple):
         """Before the first message."""
         links, size = len(view.links), len(view.model.A)
         return cls(
-            view.model.A,
-            view.model.B,
+            settings.self_check.A,
+            settings.self_check.B,
             settings.kalman,
             ModelError(settings.model_tolerance, settings.error_fade, np.zeros(links)),
             InnovationTest.start(settings.limits, links, size),
@@ -58,7 +58,7 @@ class LinkObservers(NamedTuple):
             stamp=np.full(links, -2 * HISTORY),
             samples=np.zeros(links, dtype=int),
             discrepancy=np.zeros((links, size)),
-            returned=np.zeros(links, dtype=bool),
+            absence=np.zeros(links, dtype=int),
             ignored=np.zeros(links, dtype=bool),
             open_loop_prediction=np.zeros((links, size)),
             scratch=np.zeros((2, size)),
@@ -100,7 +100,7 @@ def observe(filters: LinkObservers, links: Probation, heard: Heard, step: int) -
         move_freely(A, filters.discrepancy[e], heard.age[e] * heard.live[e], scratch)
         for k in range(n):
             filters.discrepancy[e, k] -= heard.own[i, k]
-        returned += filters.returned[e]
+        returned += filters.absence[e] > 0
     return returned
 
 
@@ -112,11 +112,11 @@ def _gap(filters: LinkObservers, heard: Heard, e: int, step: int) -> tuple[int, 
     """
     elapsed = step - heard.age[e] - filters.stamp[e] if heard.fresh[e] else 0
     filters.stamp[e] += elapsed
-    filters.returned[e] = elapsed > HISTORY
+    filters.absence[e] = elapsed if elapsed > HISTORY else 0
     doubting = heard.rows[e, heard.belief] < DOUBT
     heeded = filters.ignored[e] and heard.fresh[e] and not doubting
     filters.ignored[e] = (filters.ignored[e] or doubting) and not heeded
-    return (0, True) if filters.returned[e] or heeded else (elapsed, False)
+    return (0, True) if filters.absence[e] or heeded else (elapsed, False)
 
 
 @kernel

@@ -55,3 +55,10 @@ def review(probation: Probation, behaving: Mask, step: int, hold: int) -> None:
             spell = hold << min(probation.offences[row] - 1, _MOST_DOUBLINGS)
             good = step - max(probation.last_lapse[row], probation.last_offence[row])
             probation.barred[row] = good < spell
+
+
+def prolong(probation: Probation, rows: Mask, steps: int) -> None:
+    """Makes the spells of some rows end so many steps later."""
+    rows = rows & probation.barred
+    began = np.maximum(probation.last_lapse, probation.last_offence)
+    probation.last_lapse[rows] = began[rows] + steps

@@ -8,7 +8,7 @@ from annotated_types import Ge, Lt
 from agents.design import Share
 from agents.specs import Spec, register
 from detection.arrays import Array, Integers, Mask, Matrix, Vector
-from detection.innovation import InnovationLimits
+from detection.innovation import InnovationLimits, ModelError, SelfCheck
 from detection.kalman import KalmanGains
 
 
@@ -24,17 +24,21 @@ class DecayBound(Spec):
     """How fast disagreement dies out in the healthy network.
 
     From `steps[k]` after a disagreement of size 1, no link pulls by more than `bounds[k]`. A pull
-    below `quiet` has sunk into the noise.
+    below `quiet` has sunk into the noise. With limited inputs, one that is
+    larger than `saturating` takes longer in proportion.
     """
 
     steps: Integers
     bounds: Vector
     quiet: float
+    saturating: float
 
     def settling(self, size: Array) -> Array:
         """The steps after which a disagreement of each size has sunk into the noise."""
         reached = np.searchsorted(-self.bounds, -self.quiet / np.fmax(size, 1e-300))
-        return np.asarray(self.steps[np.minimum(reached, len(self.steps) - 1)])
+        steps = self.steps[np.minimum(reached, len(self.steps) - 1)]
+        longer = np.fmax(np.fmin(size, 1e9 * self.saturating) / self.saturating, 1.0)
+        return np.asarray(steps * longer, dtype=int)
 
 
 class NoticeSettings(Spec):
@@ -69,16 +73,45 @@ class VoteSettings(NamedTuple):
 register(InnovationLimits, KalmanGains, VoteSettings)
 
 
+class SelfCheckSettings(Spec):
+    """The model, the filter and the limits by which an agent checks a plant of its own."""
+
+    A: Matrix
+    B: Matrix
+    kalman: KalmanGains
+    limits: InnovationLimits
+    model_tolerance: float
+    error_fade: float
+
+    def start(self, rows: int) -> SelfCheck:
+        """The check of so many agents."""
+        error = ModelError(self.model_tolerance, self.error_fade, np.zeros(rows))
+        return SelfCheck.start(self.A, self.B, self.kalman, error, self.limits)
+
+
+class ObserverStartUp(Spec):
+    """Bounds, from each of some `steps` on, how far an observer's first error moves its estimate.
+
+    That counts as model error: `own` for the agent, and `heard` for the filters that follow it.
+    """
+
+    steps: Integers
+    own: Vector
+    heard: Vector
+
+
 class CommonSettings(Spec):
     """What all agents share.
 
     Two states agree within `agreement`, plus `error_distance` for each unit of model error. An
     open-loop prediction may stray by `drift` after `drift_steps`. A first message must be within
-    `first_limit`. Whoever is barred must behave for `hold` steps.
+    `first_limit`. Whoever is barred must behave for `hold` steps. A link that was silent for up to
+    `longest_absence` steps may only have been switched off.
     """
 
     limits: InnovationLimits
-    self_std: float
+    self_check: SelfCheckSettings
+    observer_start_up: ObserverStartUp | None
     kalman: KalmanGains
     model_tolerance: float
     error_fade: float
@@ -88,17 +121,10 @@ class CommonSettings(Spec):
     drift: Vector
     first_limit: float
     hold: int
+    longest_absence: int
     recovery_gain: Matrix
     decay: DecayBound
     vote: VoteSettings
-
-
-class LocalPlantSettings(Spec):
-    """The nominal model of a heterogeneous agent's own plant, and the limits of its check."""
-
-    A: Matrix
-    B: Matrix
-    limits: InnovationLimits
 
 
 class GuardedSettings(Spec):
@@ -111,4 +137,4 @@ class GuardedSettings(Spec):
     independent: Mask
     pull_limit: Matrix
     notices: NoticeSettings | None
-    local_plant: LocalPlantSettings | None
+    local_plant: SelfCheckSettings | None

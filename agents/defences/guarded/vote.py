@@ -97,14 +97,14 @@ def _follow(vote: Vote, i: int, own: Array, step: int) -> None:
 @kernel
 def outliers(
     suspects: Mask,
-    share: Vector,
+    voting: Mask,
     d: Matrix,
     moved: Vector,
     weights: Vector,
     independent: Mask,
     first_link: Integers,
 ) -> Mask:
-    """Marks the suspects that stand alone among the links in use.
+    """Marks the suspects that stand alone among the links that are `voting`.
 
     Three or more decide by their median. Two decide by how far each has `moved` from the agent's
     lagging trajectory, if the other one is `independent` of this agent and so no mere echo.
@@ -115,7 +115,7 @@ def outliers(
         count = accused = 0
         for e in range(first_link[i], first_link[i + 1]):
             alone[e] = False
-            if share[e] > 0:
+            if voting[e]:
                 voters[count] = e
                 count, accused = count + 1, accused + suspects[e]
         if accused and count > 2:

@@ -1,0 +1,83 @@
+"""What a plug-in attacker may see. Its attack's threat model says which of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from agents.inbox import GroupInbox
+from agents.parts.monitor import Monitor
+from agents.parts.surroundings import Surroundings
+from agents.specs import AgentId
+from agents.view import GroupView, Model
+from detection.arrays import Array, Matrix, Vector
+
+Sight = Literal["model", "state", "messages", "detectors", "network"]
+
+
+@dataclass(frozen=True)
+class Secrets:
+    """All that there is to see in a group."""
+
+    view: GroupView
+    state: Matrix
+    inbox: GroupInbox
+    monitor: Monitor
+    thresholds: Matrix
+    surroundings: Surroundings | None
+
+
+class Knowledge:
+    """What is known of the `agent` where an attack acts: for one on messages, their receiver.
+
+    Each property needs its word in the attack's `sees`. It gives a copy of the latest values,
+    which are those of the step before wherever the agent has not yet got that far in this one.
+    """
+
+    def __init__(self, secrets: Secrets, row: int, sees: Sequence[Sight]) -> None:
+        self.agent = secrets.view.agents[row]
+        self._secrets, self._row, self._sees = secrets, row, sees
+
+    @property
+    def model(self) -> Model:
+        """`model`: the nominal A and B for one step, the gain cK, and the noise."""
+        return self._see("model").view.model
+
+    @property
+    def state(self) -> Vector:
+        """`state`: the agent's true state (n)."""
+        return self._see("state").state[self._row].copy()  # type: ignore[no-any-return]
+
+    @property
+    def messages(self) -> dict[AgentId, Vector]:
+        """`messages`: the state (n) that the agent last heard from each in-neighbour."""
+        secrets = self._see("messages")
+        return self._by_sender(secrets.view, secrets.inbox.states)
+
+    @property
+    def divergence(self) -> Vector:
+        """`detectors`: each of the agent's divergences (k), as a share of its threshold."""
+        secrets = self._see("detectors")
+        return secrets.monitor.divergence[self._row] / secrets.thresholds[self._row]  # type: ignore[no-any-return]
+
+    @property
+    def trust(self) -> dict[AgentId, Array]:
+        """`detectors`: the agent's trust in each in-neighbour."""
+        secrets = self._see("detectors")
+        return self._by_sender(secrets.view, secrets.monitor.trust)
+
+    @property
+    def network(self) -> dict[AgentId, Vector]:
+        """`network`: every agent's true state (n). The others' are NaN until they have come in."""
+        around = self._see("network").surroundings
+        assert around
+        own = {self.agent: around.own[self._row].copy()}
+        return own | self._by_sender(around.watching, around.states)
+
+    def _see(self, sight: Sight) -> Secrets:
+        if sight not in self._sees:
+            raise PermissionError(f'the attack does not have "{sight}" in its `sees`')
+        return self._secrets
+
+    def _by_sender(self, view: GroupView, values: Array) -> dict[AgentId, Array]:
+        links = range(*view.first_link[self._row : self._row + 2])
+        return {view.links[e][0]: values[e].copy() for e in links}

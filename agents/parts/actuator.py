@@ -1,0 +1,34 @@
+"""Actuators: from the commanded input to the one that drives the plant."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from agents.specs import Spec
+from detection.arrays import Matrix, Vector
+
+Arrow = Callable[[int, Matrix, Matrix], Matrix]
+"""Takes a step, the values on their way and the true state, and gives the values that arrive."""
+
+
+class InputLimit(Spec):
+    """The bounds (m) of the input."""
+
+    low: Vector
+    high: Vector
+
+
+class Actuator:
+    """An agent commands no more than its `limits`, and no attack on its `arrow` gets past them."""
+
+    def __init__(self, limits: Sequence[InputLimit | None], arrow: Arrow) -> None:
+        self.limited, self._arrow = any(limits), arrow
+        self._low = np.array([each.low for each in limits if each])
+        self._high = np.array([each.high for each in limits if each])
+
+    def drive(self, step: int, u: Matrix, state: Matrix) -> Matrix:
+        """Limits the commanded input (N, m) in place, and gives the applied one."""
+        if not self.limited:
+            return self._arrow(step, u, state)
+        u.clip(self._low, self._high, out=u)
+        return self._arrow(step, u, state).clip(self._low, self._high)

@@ -1,0 +1,81 @@
+"""Refusals that need a scenario's plug-ins loaded: parts that make no sense together."""
+
+import numpy as np
+
+from agents.attacks.injector import FalseField
+from agents.dynamics import Plant
+from agents.group import Group
+from agents.motion import Motion, is_coupled, plant_class
+from agents.parts.monitor import Monitor
+from agents.plugins import Allowed
+from coordinator.errors import ScenarioError, suggestion
+from coordinator.scenario.injection import Injection
+from coordinator.scenario.population import Population
+
+_TRIED_AGENTS, _TRIED_ROWS = 8, 24
+
+
+def check_parts(population: Population, monitor: type[Monitor]) -> None:
+    """Refuses a law or a send rule in place of one that the defence rests on."""
+    kind = population.settings.defence.kind
+    if population.law and monitor.acts_through_its_law():
+        raise ScenarioError(
+            f"control.law: the defence {kind} is a control law itself, and would have no effect"
+        )
+    if population.send_rule and monitor.send_rule is not Monitor.send_rule:
+        raise ScenarioError(f"communication.rule: the defence {kind} has a send rule of its own")
+
+
+def check_plant(population: Population, allowed: Allowed) -> list[str]:
+    """Refuses a plant that does not fit the scenario, tries a step of it, and gives warnings."""
+    settings, links = population.plants.motion, population.links
+    kind = plant_class(settings, allowed) if settings else Plant
+    if links.physical.links and not (is_coupled(kind) or len(links.radar)):
+        raise ScenarioError(
+            "physical: nothing feels these links: give a radar, or a plant that defines coupling"
+        )
+    if not settings:
+        return []
+    name, integrated = f"dynamics.plant: {kind.__name__}", kind.update is Plant.update
+    if integrated and population.loop.model.discrete:
+        raise ScenarioError(f"{name} must define update(t, x, u), since the model is discrete")
+    if links.physical.links and is_coupled(kind) and not (integrated and kind.stateless):
+        raise ScenarioError(f"{name} has a coupling, which needs a stateless derivative to add to")
+    if kind.stateless and _mixes_rows(population, allowed):
+        return [
+            f"{name} gives other bits for several agents than for each alone, so runs inline and "
+            "on processes will differ; set stateless = False, or compute each row from itself"
+        ]
+    return []
+
+
+def _mixes_rows(population: Population, allowed: Allowed) -> bool:
+    plants, model = population.plants, population.model
+    assert plants.motion
+    agents = (population.graph.agents[:_TRIED_AGENTS] * _TRIED_ROWS)[:_TRIED_ROWS]
+    rng, (states, inputs) = np.random.default_rng(0), model.B.shape
+    x = plants.centre + population.initial_spread * rng.uniform(-1, 1, (len(agents), states))
+    u = rng.uniform(-1, 1, (len(agents), inputs))
+    with np.errstate(all="ignore"):
+        together = Motion(plants.motion, model.dt, allowed, agents)(0, x, u)
+        alone = [
+            Motion(plants.motion, model.dt, allowed, [agent])(0, x[[i]], u[[i]])[0]
+            for i, agent in enumerate(agents)
+        ]
+    return not np.array_equal(together, alone, equal_nan=True)
+
+
+def check_attack(attack: Injection, sample: Group) -> None:
+    """Refuses false data in a field that messages lack, or that nobody is delivered."""
+    if not (attack.specs and isinstance(spec := attack.specs[0][1], FalseField)):
+        return
+    fields, name = sample.outbox.layout.fields, spec.field
+    if name not in fields:
+        hint = suggestion(name, fields)
+        raise ScenarioError(f"{attack.name}.field: messages have no field {name!r}; {hint}")
+    if fields[name].per_link and not any(part.reads_link_fields for part in sample.parts):
+        raise ScenarioError(f"{attack.name}.field: neither the defence nor the law reads {name!r}")
+    if name != "inputs" and spec.signal.size not in (1, width := fields[name].width or 1):
+        raise ScenarioError(
+            f"{attack.name}.signal: has {spec.signal.size} components but must have {width}"
+        )

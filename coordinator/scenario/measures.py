@@ -1,0 +1,113 @@
+"""The measures that a scenario asks for, checked against its agents."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agents.plugins import Allowed, Plugin, load_class
+from coordinator import limits
+from coordinator.errors import ScenarioError
+from coordinator.scenario.population import Population
+from coordinator.scenario.resources import Resources
+from coordinator.schema import shapes
+from coordinator.schema.measures import GapTable, PluginMeasureTable, RegionTable
+from coordinator.task import built_in
+from coordinator.task.measure import Measure
+from detection.arrays import Mask
+
+_REGIONS: dict[str, type[Measure]] = {
+    "range": built_in.RangeExcess,
+    "hull": built_in.HullDistance,
+    "average": built_in.AverageDistance,
+}
+_TAKEN = (
+    "row", "point", "seed", "status", "message", "runs", "failed", "diverged", "error", "spread",
+    "settling_time", "detection_delay", "false_alarms", "links_rightly_cut", "links_wrongly_cut",
+    "score", "null_score", "messages", "bytes", "violation", "violated", "step", "t",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class PlannedMeasure:
+    """A measure's class, the keywords for its `setup`, and the attributes to set after that."""
+
+    name: str
+    kind: type[Measure] | Plugin
+    params: dict[str, Any]
+    attributes: dict[str, Any]
+    population: Population
+
+    def make(self, allowed: Allowed, intact: Mask, honest: Mask) -> Measure:
+        """The measure, for a run whose attacks leave these agents alone."""
+        kind = (
+            load_class(self.kind, allowed, Measure) if isinstance(self.kind, Plugin) else self.kind
+        )
+        measure: Measure = kind()
+        population, agents = self.population, self.population.graph.agents
+        measure.agents, measure.leaders = agents, np.isin(range(len(agents)), [*population.leaders])
+        measure.intact, measure.honest = intact, honest
+        measure.setup(**self.params)
+        vars(measure).update(self.attributes)
+        if measure.worst not in ("max", "min"):
+            raise ValueError(f'{kind.__name__}.worst must be "max" or "min"')
+        return measure
+
+
+def planned_measures(population: Population, resources: Resources) -> list[PlannedMeasure]:
+    """Those that it lists or, if it lists none and has leaders in several roots, their hull."""
+    settings, tables = population.settings, population.settings.measure
+    width = len(settings.exosystem.R if settings.exosystem else population.loop.A)
+    if chosen := settings.metrics.components:
+        shapes.indices("metrics.components", chosen, width)
+    if not tables and _contains(population, len(chosen or range(width))):
+        tables = [RegionTable(kind="hull", name=None)]
+    planned: dict[str, PlannedMeasure] = {}
+    for number, table in enumerate(tables):
+        measure = _plan(f"measure.{number}", table, population, resources, width)
+        if measure.name in (*planned, *_TAKEN) or measure.name.endswith(("_at", "_ci", "_n")):
+            raise ScenarioError(f"measure.{number}.name: {measure.name!r} is taken; give another")
+        planned[measure.name] = measure
+    return list(planned.values())
+
+
+def _contains(population: Population, dimension: int) -> bool:
+    leaders = population.leaders
+    if len(leaders) < 2 or built_in.simplices(len(leaders), dimension) > limits.HULL_FACES:
+        return False
+    return sum(not leaders.isdisjoint(group) for group in population.graph.source_groups()) > 1
+
+
+def _plan(
+    key: str, table: Any, population: Population, resources: Resources, width: int
+) -> PlannedMeasure:
+    kind: type[Measure] | Plugin
+    attributes: dict[str, Any] = {}
+    if isinstance(table, PluginMeasureTable):
+        kind, params = resources.part(f"{key}.kind", table.kind, {}).plugin, table.params
+    elif isinstance(table, GapTable):
+        position = shapes.indices(f"{key}.position", table.position, width)
+        kind, params = built_in.SmallestGap, {"position": position, "size": table.size}
+        attributes["reads"] = ("output" if population.regulators else "x",)
+    else:
+        chosen, leaders = population.settings.metrics.components, len(population.leaders)
+        kind, params = _REGIONS[table.kind], {"components": chosen or slice(None)}
+        if table.kind == "hull" and not leaders:
+            raise ScenarioError(f"{key}: a hull needs leaders: list them in graph.leaders")
+        if (
+            table.kind == "hull"
+            and built_in.simplices(leaders, len(chosen or range(width))) > limits.HULL_FACES
+        ):
+            raise ScenarioError(
+                f"{key}: the hull of {leaders} leaders is over the limit of {limits.HULL_FACES:,} "
+                "simplices: choose fewer metrics.components"
+            )
+        if table.kind != "average":
+            share = 0.01 if table.kind == "hull" else 1e-9
+            attributes["limit"] = 3 * population.noise + share * (population.initial_spread or 1.0)
+    if table.limit is not None:
+        attributes["limit"] = table.limit
+    title = kind.name if isinstance(kind, Plugin) else kind.__name__
+    name = table.name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", title).lower()
+    return PlannedMeasure(name, kind, params, attributes, population)

@@ -1,0 +1,197 @@
+"""Each agent's plant, with its start, its sensor and its actuator."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agents.motion import MotionSettings
+from agents.parts.actuator import InputLimit
+from agents.parts.physical import FormationSettings, RegulatorSettings
+from agents.parts.plant import PlantSettings
+from agents.parts.sensing import ObserverSettings, SensorSettings
+from agents.randomness import stream
+from coordinator.design.linear import LinearModel
+from coordinator.design.loop import Loop
+from coordinator.design.observer import design_observer
+from coordinator.design.regulator import Regulator, design_regulator
+from coordinator.errors import ScenarioError
+from coordinator.graph import Graph
+from coordinator.scenario.resources import Resources
+from coordinator.schema import shapes
+from coordinator.schema.plants import ModelTable, ObserverTable
+from coordinator.schema.settings import Settings
+from detection.algebra import root
+from detection.arrays import Array
+
+
+class Plants:
+    """The plants of a scenario's agents, by index, with every per-agent key checked."""
+
+    def __init__(self, settings: Settings, graph: Graph, loop: Loop, resources: Resources) -> None:
+        self._settings, self._graph, self._loop = settings, graph, loop
+        dynamics, initial, size = settings.dynamics, settings.initial, len(loop.A)
+        self.regulators = self._regulators()
+        self.centre = shapes.vector("initial.centre", initial.centre or 0.0, size)
+        self.offsets = self._per_agent("formation.offsets", settings.formation.offsets)
+        self._feedforward = {i: self._holding(i, h) for i, h in self.offsets.items()}
+        self._local_starts = {}
+        if self.regulators:
+            if self.offsets:
+                raise ScenarioError(
+                    "formation.offsets: a formation needs [dynamics], not [[plant]]"
+                )
+            self._starts = self._per_agent("initial.exosystem", initial.exosystem)
+            self._local_starts = self._per_agent("initial.states", initial.states, local=True)
+        elif initial.exosystem:
+            raise ScenarioError("initial.exosystem: there is no [exosystem]")
+        else:
+            self._starts = self._less_offsets("initial.states", initial.states)
+        self._estimates = self._less_offsets("initial.estimates", initial.estimates)
+        self.observer = None
+        if dynamics and dynamics.C:
+            self.observer = design_observer(
+                loop.model, dynamics.C, settings.observer or ObserverTable()
+            )
+        C = self.observer.C if self.observer else None
+        noise = settings.noise.sensor if dynamics else 0.0
+        self._sensor_noise = shapes.covariance("noise.sensor", noise, size if C is None else len(C))
+        self.sensor = SensorSettings(C, root(self._sensor_noise))
+        self.limits = self._limits()
+        self.motion = self._motion(resources)
+
+    def covariances(self) -> tuple[Array, Array]:
+        """A `Model`'s process and sensor covariances. An observer turns both into the first."""
+        process = self._settings.noise.process**2 * self._loop.dt * np.eye(len(self.centre))
+        if self.observer:
+            return self.observer.correction_covariance(process, self._sensor_noise), 0 * process
+        return process, self._sensor_noise
+
+    def initial_spread(self) -> float:
+        """The box, or for given states the next power of two: their scale, not their values."""
+        starts = (*self._starts.values(), *self._estimates.values())
+        far = max((np.abs(x - self.centre).max() for x in starts), default=0.0)
+        given = 2.0 ** math.ceil(math.log2(min(far, 1e150))) if far else 0.0
+        drawn = len(self._starts) < len(self._graph.agents)
+        return max(given, self._settings.initial.box * drawn)
+
+    def exchanged(self, i: int) -> PlantSettings:
+        """The plant whose state synchronises."""
+        start, box = self._starts.get(i), self._settings.initial.box
+        step = self._true_step(i, self._settings.dynamics, self._loop.model)
+        noise = 0.0 if self.regulators else self._process_noise
+        return PlantSettings(*step, noise, *((self.centre, box) if start is None else (start, 0.0)))
+
+    def estimator(self, i: int) -> ObserverSettings | None:
+        """The agent's observer, if it has one."""
+        if not self.observer:
+            return None
+        return ObserverSettings(
+            self.observer.C, self.observer.L, self._estimates.get(i, self.centre)
+        )
+
+    def physical(self, i: int) -> FormationSettings | RegulatorSettings | None:
+        """What stands behind the state that synchronises."""
+        if self.offsets:
+            states, inputs = map(np.zeros, self._loop.B.shape)
+            return FormationSettings(self.offsets.get(i, states), self._feedforward.get(i, inputs))
+        if not self.regulators:
+            return None
+        design, start = self.regulators[i], self._local_starts.get(i)
+        step, size = self._true_step(i, design.plant, design.model), len(design.Ad)
+        drawn = (np.zeros(size), self._settings.initial.box)
+        plant = PlantSettings(
+            *step, self._process_noise, *(drawn if start is None else (start, 0.0))
+        )
+        sensor = SensorSettings(None, self._settings.noise.sensor * np.eye(size))
+        limit = _limit(design.key, design.plant, design.model)
+        matrices = design.C, design.Pi, design.Gamma, design.gain
+        return RegulatorSettings(plant, sensor, limit, *matrices, start is None)
+
+    def _per_agent(self, key: str, table: dict[str, Any], local: bool = False) -> dict[int, Array]:
+        found = {}
+        for agent, value in table.items():
+            i = self._graph.find(key, agent)
+            size = len(self.regulators[i].Ad if local else self._loop.A)
+            found[i] = shapes.vector(f"{key}.{agent}", value, size)
+        return found
+
+    def _less_offsets(self, key: str, table: dict[str, Any]) -> dict[int, Array]:
+        return {i: x - self.offsets.get(i, 0.0) for i, x in self._per_agent(key, table).items()}
+
+    def _holding(self, agent: int, offset: Array) -> Array:
+        """The constant input v with Ah + Bv = 0."""
+        drift = self._loop.A @ offset
+        holding = np.linalg.lstsq(self._loop.B, -drift)[0]
+        if np.abs(drift + self._loop.B @ holding).max() > 1e-9 * np.abs(drift).max():
+            raise ScenarioError(
+                f"formation.offsets.{self._graph.agents[agent]}: no input can hold this offset h, "
+                "since A·h is outside the range of B"
+            )
+        return np.asarray(holding)
+
+    def _limits(self) -> list[InputLimit]:
+        """Each agent's, less the input that holds its offset; none if the input is free."""
+        dynamics, limits = self._settings.dynamics, []
+        if dynamics and (limit := _limit("dynamics", dynamics, self._loop.model)):
+            for i, agent in enumerate(self._graph.agents):
+                held = self._feedforward.get(i, 0.0)
+                if np.any(held) and not np.all((limit.low <= held) & (held <= limit.high)):
+                    raise ScenarioError(
+                        f"formation.offsets.{agent}: the input that holds it is beyond the limit"
+                    )
+                limits.append(InputLimit(limit.low - held, limit.high - held))
+        return limits
+
+    def _motion(self, resources: Resources) -> MotionSettings | None:
+        if not ((dynamics := self._settings.dynamics) and dynamics.plant):
+            return None
+        if any(held.any() for held in self._feedforward.values()):
+            raise ScenarioError(
+                "formation.offsets: A and B cannot tell which input holds an offset of your plant"
+            )
+        offsets = {str(self._graph.agents[i]): h for i, h in self.offsets.items()}
+        part = resources.part("dynamics.plant", dynamics.plant, dynamics.params)
+        return MotionSettings(part.plugin, part.params, offsets, dynamics.known)
+
+    def _regulators(self) -> list[Regulator]:
+        settings, graph = self._settings, self._graph
+        if settings.exosystem is None:
+            return []
+        size, found = len(self._loop.A), {}
+        R = shapes.matrix("exosystem.R", settings.exosystem.R, None, size, "as wide as S")
+        for number, plant in enumerate(settings.plant):
+            regulator = design_regulator(f"plant.{number}", plant, self._loop, R)
+            _limit(regulator.key, plant, regulator.model)  # checked before any run
+            for agent in plant.agents:
+                if (i := graph.find(f"plant.{number}.agents", agent)) in found:
+                    raise ScenarioError(f"plant.{number}.agents: {agent} already has a plant")
+                found[i] = regulator
+        if missing := [agent for i, agent in enumerate(graph.agents) if i not in found]:
+            raise ScenarioError(f"plant: agent {missing[0]} has no [[plant]]")
+        return [found[i] for i in sorted(found)]
+
+    @property
+    def _process_noise(self) -> float:
+        return self._settings.noise.process * math.sqrt(self._loop.dt)
+
+    def _true_step(
+        self, i: int, table: ModelTable | None, model: LinearModel
+    ) -> tuple[Array, Array]:
+        """The mismatch belongs to the agent, as a build tolerance does: no seed changes it."""
+        if table is None or not table.mismatch:
+            return model.step
+        rng = stream(0, ("mismatch", self._graph.agents[i]))
+        A, B = (m * (1 + table.mismatch * rng.uniform(-1, 1, m.shape)) for m in (model.A, model.B))
+        return replace(model, A=A, B=B).step
+
+
+def _limit(key: str, table: ModelTable, model: LinearModel) -> InputLimit | None:
+    if table.input_limit is None:
+        return None
+    key, inputs = f"{key}.input_limit", model.B.shape[1]
+    low, high = (shapes.vector(key, bound, inputs) for bound in table.input_limit)
+    if not (low < high).all():
+        raise ScenarioError(f"{key}: expected [low, high] with low < high, got {table.input_limit}")
+    return InputLimit(low, high)

@@ -1,0 +1,90 @@
+"""Who gets what from whom: messages over the graph, and true states beside them."""
+
+from collections.abc import Collection
+from functools import cached_property
+
+import numpy as np
+
+from agents.parts.surroundings import SurroundingsSettings
+from agents.parts.topology import ProximitySettings, SwitchingSettings
+from coordinator.errors import ScenarioError, about
+from coordinator.graph import Graph, check_size
+from coordinator.scenario.resources import graph_of
+from coordinator.schema import shapes
+from coordinator.schema.settings import Settings
+from detection.arrays import Array
+
+
+class Links:
+    """When the links of the `graph` exist, and the `physical` ones. A phase lasts `dwell` steps."""
+
+    def __init__(self, settings: Settings, graph: Graph, states: int) -> None:
+        table, physical = settings.graph, settings.physical
+        self.graph, self.dwell = graph, max((table.dwell or 0.0) / settings.dt, 1.0)
+        self.proximity = None
+        if table.range:
+            position = shapes.indices("graph.position", table.position or [*range(states)], states)
+            self.proximity = ProximitySettings(position, table.range)
+        self.physical, self.radar = Graph(graph.agents, ()), np.zeros((0, states))
+        self._radar_noise = physical.noise if physical else 0.0
+        if physical:
+            for agent in dict.fromkeys(end for edge in physical.edges for end in edge[:2]):
+                graph.find("physical.edges", agent)
+            with about("physical"):
+                self.physical = graph_of(physical.edges, physical.directed, graph.agents)
+            if physical.radar:
+                self.radar = shapes.matrix(
+                    "physical.radar", physical.radar, None, states, "as wide as A"
+                )
+            elif physical.noise:
+                raise ScenarioError("physical.noise: it is that of a radar, and there is none")
+
+    def topology(self, i: int) -> SwitchingSettings | ProximitySettings | None:
+        """What tells an agent's in-links when they exist."""
+        if not self.graph.phases:
+            return self.proximity
+        return SwitchingSettings(self._phases[:, self.graph.in_links[i]].copy(), self.dwell)
+
+    def surroundings(self, i: int, watched: list[int], offset: Array) -> SurroundingsSettings:
+        """For an agent that gets the true states of those that it has `watched`."""
+        ids, physical = self.graph.agents, self.physical
+        return SurroundingsSettings(
+            watched=[ids[j] for j in watched],
+            offset=offset,
+            neighbours=[ids[j] for j in physical.senders[i]],
+            weights=physical.largest_weights[physical.in_links[i]],
+            radar=self.radar,
+            radar_noise=self._radar_noise,
+        )
+
+    @cached_property
+    def _phases(self) -> Array:
+        return np.array(self.graph.phases)
+
+
+class Wiring:
+    """`watched` lists those whose true state each agent gets, and is empty if nobody gets any.
+
+    An attacker gets everyone's at the `all_seeing` agents. `graph` has a link wherever anything
+    travels.
+    """
+
+    def __init__(self, links: Links, all_seeing: Collection[int]) -> None:
+        self.graph = self._messages = graph = links.graph
+        self.watched: list[list[int]] = []
+        if not (links.physical.links or links.proximity or all_seeing):
+            return
+        count = len(graph.agents)
+        check_size(count, len(all_seeing) * (count - 1))
+        for i, physical in enumerate(links.physical.senders):
+            others = (
+                range(count) if i in all_seeing else graph.senders[i] if links.proximity else ()
+            )
+            self.watched.append(sorted({*physical, *others} - {i}))
+        pairs = ((j, i) for i in range(count) for j in sorted(self.senders(i)))
+        self.graph = Graph(graph.agents, tuple((j, i, 1.0) for j, i in pairs))
+
+    def senders(self, i: int) -> list[int]:
+        """An agent's in-neighbours, and then those that it only watches."""
+        watched = self.watched[i] if self.watched else ()
+        return list(dict.fromkeys((*self._messages.senders[i], *watched)))

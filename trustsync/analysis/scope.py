@@ -1,0 +1,34 @@
+"""Where the linear theory ends."""
+
+from coordinator.scenario.scenario import Scenario
+from coordinator.schema.schedule import AttackTable
+
+
+def beyond_theory(scenario: Scenario) -> list[str]:
+    """What in a scenario keeps the theory from saying even whether its agents synchronise."""
+    population, settings = scenario.population, scenario.settings
+    limited = population.plants.limits or any(plant.input_limit for plant in settings.plant)
+    found = {
+        "a nonlinear plant": population.plants.motion,
+        "input limits": limited,
+        "a switching graph with several roots or this many states": (
+            scenario.graph.phases and not scenario.loop.cycle
+        ),
+        "renormalised weights": settings.defence.kind == "wmsr" and settings.defence.renormalise,
+    }
+    return [what for what, there in found.items() if there] + population.unmodelled()
+
+
+def beyond_theorems(scenario: Scenario, attack: AttackTable) -> list[str]:
+    """What keeps Theorems 1 to 3 from saying what an attack does."""
+    inside = attack.on in ("actuator", "sensor")
+    found = {
+        "attacks on a switching graph": scenario.graph.phases,
+        "attacks on a graph with several roots": not scenario.graph.roots,
+        "attacks that pass through an observer": inside and scenario.population.plants.observer,
+        "a phantom of a discrete plant": attack.on == "broadcast" and scenario.loop.model.discrete,
+        "an agent that announces any signal": attack.on == "state",
+        "denial of service": attack.on == "dos",
+        "false data outside the state": attack.field not in (None, "state"),
+    }
+    return [what for what, there in found.items() if there]
