@@ -87,7 +87,7 @@ class _Assembly:
             self.surroundings = Surroundings(watching, physical, around, seeds)
         if (motion := self._first.motion) and motion.known:
             kind = plant_class(motion, allowed)
-            predictor = partial(Motion, motion, view.model.dt, allowed) if kind.stateless else None
+            predictor = partial(Motion, motion, view.model, allowed) if kind.stateless else None
         self.view = replace(view, sender_degree=degrees, physical=physical, predictor=predictor)
 
     def _view(self, senders: list[list[AgentId]], weights: list[Vector]) -> GroupView:
@@ -106,7 +106,7 @@ class _Assembly:
     def plant(self) -> TruePlant:
         view, motion = self.view, None
         if self._first.motion:
-            motion = Motion(self._first.motion, view.model.dt, self._allowed, view.agents)
+            motion = Motion(self._first.motion, view.model, self._allowed, view.agents)
             if view.physical and self.surroundings and is_coupled(motion.kind):
                 motion.couple(view.physical, self.surroundings.linked)
         settings = [config.plant for config in self._configs]

@@ -14,7 +14,7 @@ class Plant(Configurable):
 
     x is (..., n) and u is (..., m). The leading axes hold many `agents` at once, so index with
     `x[..., k]`, and change neither in place. `setup` gets the scenario's `dynamics.params`, and
-    can use `dt` and `per_agent`.
+    can use `dt`, `shape` and `per_agent`.
 
     A plant with a memory, such as a device or a solver, sets `stateless = False`. Each agent then
     has an instance of its own, which gets x (n) and u (m) once for each step, in order.
@@ -24,6 +24,7 @@ class Plant(Configurable):
     substeps: ClassVar[int] = 1  # of the Runge–Kutta method, in each step
 
     dt: float
+    shape: tuple[int, ...]  # n and m
     agents: Sequence[AgentId]
 
     def derivative(self, t: float, x: Array, u: Array) -> Array:

@@ -32,8 +32,11 @@ def _plant_of(path: Path, digest: str) -> type[Plant]:
         import fmpy
     except ImportError:
         raise PluginError(f'{path.name} needs FMPy: pip install ".[fmu]"') from None
-    folder = _unpacked(path, digest)
-    description = fmpy.read_model_description(folder, validate=False)
+    try:
+        folder = _unpacked(path, digest)
+        description = fmpy.read_model_description(folder, validate=False)
+    except (zipfile.BadZipFile, FileNotFoundError, SyntaxError) as error:
+        raise PluginError(f"{path.name} is no FMU: {error}") from None
     if description.fmiVersion.startswith("1") or description.coSimulation is None:
         raise PluginError(f"{path.name} must be exported for co-simulation, with FMI 2 or 3")
     if fmpy.platform not in fmpy.supported_platforms(folder):
@@ -76,6 +79,12 @@ class FmuPlant(Plant):
         self._states = self._variables("states", states, "output")
         self._inputs = self._variables("inputs", inputs, "input")
         self._initial = self._variables("initial", initial) or self._states
+        (n, m), sizes = self.shape, (len(self._states), len(self._initial), len(self._inputs))
+        if sizes != (n, n, m):
+            raise PluginError(
+                f"A and B are for {n} states and {m} inputs, but {type(self).__name__} has "
+                "{} states, {} initial values and {} inputs: name them in params".format(*sizes)
+            )
         given = parameters or {}
         self._parameters = self._variables("parameters", list(given))
         self._values = [float(self.per_agent(value)) for value in given.values()]
@@ -83,7 +92,7 @@ class FmuPlant(Plant):
 
     def update(self, t: float, x: Array, u: Array) -> Array:
         if self._unit is None:
-            self._start(t, x, u)
+            self._start(t, x)
         self._set(self._inputs, u.tolist())
         self._unit.doStep(t, self.dt)
         return np.array(self._get(self._states))
@@ -103,15 +112,9 @@ class FmuPlant(Plant):
         chosen = names or [name for name, each in real.items() if each.causality == causality]
         return [real[name].valueReference for name in chosen]
 
-    def _start(self, t: float, x: Array, u: Array) -> None:
+    def _start(self, t: float, x: Array) -> None:
         import fmpy
 
-        sizes = len(self._states), len(self._initial), len(self._inputs)
-        if sizes != (len(x), len(x), len(u)):
-            raise PluginError(
-                f"A and B are for {len(x)} states and {len(u)} inputs, but {type(self).__name__} "
-                "has {} states, {} initial values and {} inputs: name them in params".format(*sizes)
-            )
         self._unit = unit = fmpy.instantiate_fmu(str(self.folder), self.description, "CoSimulation")
         weakref.finalize(
             self, unit.fmi2FreeInstance if self._fmi2 else unit.fmi3FreeInstance, unit.component

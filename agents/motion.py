@@ -9,7 +9,7 @@ from agents.dynamics import Plant
 from agents.fmu import fmu_plant
 from agents.plugins import AgentFailure, Allowed, PluginPart, load_class
 from agents.specs import AgentId
-from agents.view import GroupView, look_up
+from agents.view import GroupView, Model, look_up
 from detection.arrays import Array, Matrix, Vector
 
 
@@ -42,9 +42,9 @@ class Motion:
     """
 
     def __init__(
-        self, settings: MotionSettings, dt: float, allowed: Allowed, agents: Sequence[AgentId]
+        self, settings: MotionSettings, model: Model, allowed: Allowed, agents: Sequence[AgentId]
     ) -> None:
-        self._settings, self._dt, self._agents = settings, dt, agents
+        self._settings, self._model = settings, model
         self.kind = plant_class(settings, allowed)
         shares = [agents] if self.kind.stateless else [[agent] for agent in agents]
         self._plants = [self._instance(share) for share in shares if share]
@@ -55,7 +55,7 @@ class Motion:
     def __call__(self, step: int, x: Matrix, u: Matrix) -> Matrix:
         if not self._plants:
             return x
-        t, x = step * self._dt, x + self._offsets
+        t, x = step * self._model.dt, x + self._offsets
         if self.kind.stateless:
             later = self._update(self._plants[0], t, x[:, None], u[:, None].copy())[:, 0]
         else:
@@ -78,7 +78,7 @@ class Motion:
 
     def _instance(self, agents: Sequence[AgentId]) -> Plant:
         plant = self.kind()
-        plant.dt, plant.agents = self._dt, agents
+        plant.dt, plant.shape, plant.agents = self._model.dt, self._model.B.shape, agents
         plant.setup(**self._settings.params)
         return plant
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from agents.specs import AgentId, Spec
+from detection.algebra import times
 from detection.arrays import Array, Integers, Matrix, Vector
 
 Link = tuple[AgentId, AgentId]
@@ -69,6 +70,17 @@ class GroupView:
     def per_agent(self, table: Any, default: Any = None) -> Array:
         """A value for each row (N, ...), from a table by agent id, or from one value for all."""
         return look_up(self.agents, table, default)
+
+    def senders_move_freely(self, step: int, states: Matrix) -> Matrix:
+        """States (E, n) of the links' senders at a step, one step later without input."""
+        if not self.sender_predictor:
+            return times(self.model.A, states)
+        return self.sender_predictor(step, states, np.zeros((len(states), len(self.model.gain))))
+
+    @cached_property
+    def sender_predictor(self) -> Predictor | None:
+        """The nonlinear plant of each link's sender, if that is known."""
+        return self.predictor([sender for sender, _ in self.links]) if self.predictor else None
 
     def rows_of(self, agents: Sequence[AgentId]) -> Integers:
         """The rows of some agents: all those of the first copy, then of the second, and so on."""

@@ -10,6 +10,7 @@ import trustsync
 from agents.group import finish
 from coordinator.inline import Simulation
 from coordinator.measures.seeds import measure
+from coordinator.scenario.code import permit
 
 OSCILLATOR = {"A": [[0, -1], [1, 0]], "B": [[1], [0]]}
 FIVE = [[1, 2], [1, 3], [2, 4], [3, 4], [2, 5], [5, 4]]
@@ -50,7 +51,7 @@ def simulate(scenario, changes=None, seeds=None):
     """A whole run as one block, without a folder."""
     resolved = trustsync.load(scenario, changes)
     seeds = resolved.settings.seed if seeds is None else seeds
-    return Simulation(resolved, seeds, {}).advance(resolved.steps)
+    return Simulation(resolved, seeds, permit(resolved, True)).advance(resolved.steps)
 
 
 def one_agent(scenario, index, changes=None):
@@ -76,7 +77,14 @@ def take_step(group, step, **fields):
 
 def figures(scenario, changes=None, seeds=range(8)):
     """The figures of merit for a batch of seeds."""
-    return measure(trustsync.load(scenario, changes), list(seeds), {}).figures()
+    resolved = trustsync.load(scenario, changes)
+    return measure(resolved, list(seeds), permit(resolved, True)).figures()
+
+
+def assert_same(first, second):
+    """Two blocks hold the same bits."""
+    assert np.array_equal(first.agents, second.agents, equal_nan=True)
+    assert np.array_equal(first.links, second.links, equal_nan=True)
 
 
 def assert_identical(first, second):

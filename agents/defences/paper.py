@@ -70,7 +70,7 @@ class _Detectors:
 
 
 class _StandIns:
-    """Evidence for links that are absent: their recent mean, with nominal noise.
+    """Evidence for links that are absent: where the sender should be by now, with nominal noise.
 
     A discrepancy of exactly 0 is as far from nominal noise as an attack is, and noise alone would
     let an attacked link regain trust whenever it is absent.
@@ -80,14 +80,17 @@ class _StandIns:
         self._view, self._stride = view, stride
         identities = [("stand-in", *link) for link in view.links]
         self._noise = Draws(streams([0], identities), root(_nominal_noise(view.model)))
-        self._mean = np.zeros((len(view.links), len(view.model.A)))
+        self._states = np.full((len(view.links), len(view.model.A)), np.nan)
 
     def fill(self, inbox: GroupInbox) -> tuple[Matrix, Matrix]:
         """The discrepancies (E, n) and tracking errors (N, n), as if every link were there."""
-        live, d = inbox.live[:, None], inbox.discrepancy
-        self._mean += np.where(live, d - self._mean, 0.0) / self._stride
-        d = np.where(live, d, self._mean + self._noise.at(inbox.step))
-        return d, self._view.total(self._view.weights[:, None] * d)
+        view, live, heard = self._view, inbox.live[:, None], inbox.states
+        expected = view.senders_move_freely(inbox.step - 1, self._states)
+        smoothed = np.where(np.isnan(expected), heard, expected + (heard - expected) / self._stride)
+        self._states = np.where(live, smoothed, expected)
+        apart = np.nan_to_num(self._states - inbox.own[view.receiver])  # 0 if never heard
+        d = np.where(live, inbox.discrepancy, apart + self._noise.at(inbox.step))
+        return d, view.total(view.weights[:, None] * d)
 
 
 class Undefended(Monitor):

@@ -57,9 +57,9 @@ def _mixes_rows(population: Population, allowed: Allowed) -> bool:
     x = plants.centre + population.initial_spread * rng.uniform(-1, 1, (len(agents), states))
     u = rng.uniform(-1, 1, (len(agents), inputs))
     with np.errstate(all="ignore"):
-        together = Motion(plants.motion, model.dt, allowed, agents)(0, x, u)
+        together = Motion(plants.motion, model, allowed, agents)(0, x, u)
         alone = [
-            Motion(plants.motion, model.dt, allowed, [agent])(0, x[[i]], u[[i]])[0]
+            Motion(plants.motion, model, allowed, [agent])(0, x[[i]], u[[i]])[0]
             for i, agent in enumerate(agents)
         ]
     return not np.array_equal(together, alone, equal_nan=True)

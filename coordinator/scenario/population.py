@@ -97,7 +97,7 @@ class Population:
             kind = plant_class(motion, allowed)
             plant = "known" if motion.known and kind.stateless else "unknown"
             plant = "coupled" if is_coupled(kind) and links.physical.links else plant
-            predictor = partial(Motion, motion, self.loop.dt, allowed) if plant == "known" else None
+            predictor = partial(Motion, motion, self.model, allowed) if plant == "known" else None
         absence = math.ceil(max(len(graph.phases) - 1, 0) * links.dwell)
         return NetworkBasis(
             model=self.model,

@@ -39,6 +39,12 @@ class ControlTable(Table):
     def _known(cls, law: str) -> str:
         return known_or_plugin(law, "control law", ("consensus",))
 
+    @model_validator(mode="after")
+    def _uses_its_params(self) -> Self:
+        if self.params and not self.is_custom:
+            raise ValueError("params are for a law of your own, and there is none")
+        return self
+
 
 class InitialTable(Table):
     """Given `states`; for the other agents, uniform within `box` of `centre`."""

@@ -15,7 +15,7 @@ _FEW = 64  # agents among which every pair is tried
 class SmallestGap(Measure):
     """The least distance between two agents, less their size.
 
-    On a line the order is that of the start, so the gap is negative once one has passed another.
+    On a line it is between neighbours at the start, and negative once one has passed the other.
     """
 
     worst, limit, failure = "min", 0.0, "collision"
@@ -28,7 +28,8 @@ class SmallestGap(Measure):
         if len(self._position) == 1:
             order = np.argsort(self.start[..., self._position[0]], axis=-1, kind="stable")
             line = np.take_along_axis(points[..., 0], order, axis=-1)
-            gaps = line[..., 1:] - np.fmax.accumulate(line, axis=-1)[..., :-1]
+            last_up = np.maximum.accumulate(~np.isnan(line) * np.arange(line.shape[-1]), axis=-1)
+            gaps = line[..., 1:] - np.take_along_axis(line, last_up[..., :-1], axis=-1)
         elif points.shape[-2] <= _FEW:
             first, second = np.triu_indices(points.shape[-2], 1)
             gaps = np.linalg.norm(points[..., first, :] - points[..., second, :], axis=-1)

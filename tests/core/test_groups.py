@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 import pytest
-from cases import IMP, attack, five, simulate
+from cases import IMP, assert_same, attack, five, simulate
 from hosts.random_cases import random_scenario
 
 import trustsync
@@ -35,11 +35,6 @@ def troubled(number):
         "defence": defence,
         "command": [command] * draw.randint(0, 1),
     }
-
-
-def assert_same(first, second):
-    assert np.array_equal(first.agents, second.agents, equal_nan=True)
-    assert np.array_equal(first.links, second.links, equal_nan=True)
 
 
 @pytest.mark.parametrize("number", range(24))

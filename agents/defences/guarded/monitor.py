@@ -61,8 +61,7 @@ class Guarded(Monitor):
         self._nonlinear = self._witnesses = self._notices = None
         if common.longest_absence:
             self._witnesses = AbsentWitnesses(view, common.longest_absence)
-        if view.predictor:
-            senders = view.predictor([sender for sender, _ in view.links])
+        if view.predictor and (senders := view.sender_predictor):
             self._nonlinear = NonlinearPredictions(view.predictor(view.agents), senders)
         if told := [row.notices for row in settings if row.notices]:
             self._notices = notices.Notices(told, common.decay, view)

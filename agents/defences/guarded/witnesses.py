@@ -4,7 +4,6 @@ import numpy as np
 
 from agents.inbox import GroupInbox
 from agents.view import GroupView
-from detection.algebra import times
 from detection.arrays import Mask, Matrix
 
 
@@ -18,15 +17,10 @@ class AbsentWitnesses:
         self._view, self._longest = view, longest
         self._states = np.zeros((len(view.links), len(view.model.A)))
         self._until = np.full(len(view.links), -1)
-        self._no_input = np.zeros((len(view.links), len(view.model.gain)))
-        self._predict = view.predictor and view.predictor([sender for sender, _ in view.links])
 
     def follow(self, inbox: GroupInbox, d: Matrix, in_use: Mask) -> None:
         """Takes every step's estimated discrepancies (E, n), and the links that are in use."""
-        if self._predict:
-            later = self._predict(inbox.step - 1, self._states, self._no_input)
-        else:
-            later = times(self._view.model.A, self._states)
+        later = self._view.senders_move_freely(inbox.step - 1, self._states)
         self._states = np.where(inbox.live[:, None], d + inbox.own[self._view.receiver], later)
         self._until[inbox.live] = np.where(in_use[inbox.live], inbox.step + self._longest, -1)
 

@@ -1,0 +1,38 @@
+"""The features together: against a plain computation, and the same bits however they are run."""
+
+import numpy as np
+import pytest
+from cases import assert_identical, assert_same, simulate
+from field.combinations import combination, troubled
+from field.reference import Reference
+
+import trustsync
+from coordinator.scenario.deployment import Deployment
+
+
+@pytest.mark.parametrize("number", range(60))
+def test_a_random_combination_agrees_with_a_plain_computation(number):
+    scenario = combination(number)
+    states = simulate(scenario).agent("x").swapaxes(0, 1)
+    np.testing.assert_allclose(states, Reference(scenario).run(), atol=1e-9)
+
+
+@pytest.mark.parametrize("number", range(16))
+def test_one_group_gives_the_bits_of_a_batch_and_of_groups_of_one(number, monkeypatch):
+    scenario = troubled(number)
+    together = simulate(scenario)
+    last = simulate(scenario, seeds=[5, 0])
+    assert np.array_equal(together.agents, last.agents[..., 1], equal_nan=True)
+    monkeypatch.setattr(Deployment, "alike", lambda self: [[i] for i in range(len(self.configs))])
+    assert_same(together, simulate(scenario))
+
+
+@pytest.mark.parametrize("number", range(16, 22))
+def test_processes_give_the_bits_of_an_inline_run_of_the_saved_scenario(number):
+    how = {"report": False, "allow_code": True}
+    processes = trustsync.run(troubled(number), **how)
+    inline = trustsync.run(processes.path / "scenario.toml", inline=True, **how)
+    assert_identical(processes, inline)
+    ours, theirs = (run.summary["network"]["links"] for run in (processes, inline))
+    assert [link["loss"] for link in ours] == [link["loss"] for link in theirs]
+    assert processes.summary["bytes"] == inline.summary["bytes"] > 0
