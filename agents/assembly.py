@@ -24,8 +24,8 @@ from agents.parts.physical import (
     RegulatorSettings,
 )
 from agents.parts.plant import TruePlant
-from agents.parts.sending import AlwaysSend, SendRule, ThresholdTrigger, TriggerSettings
-from agents.parts.sensing import Estimator, LuenbergerObserver, Sensor
+from agents.parts.sending import SendRule, ThresholdTrigger, TriggerSettings
+from agents.parts.sensing import LuenbergerObserver
 from agents.parts.surroundings import Surroundings
 from agents.parts.topology import (
     Proximity,
@@ -56,8 +56,8 @@ def assemble(
         seeds=seeds,
         plant=plant,
         surroundings=assembly.surroundings,
-        sensor=Sensor(first.sensor, assembly.agents, seeds),
-        estimator=LuenbergerObserver(view, observers) if observers else Estimator(),
+        sensor=first.sensor.start(assembly.agents, seeds),
+        observer=LuenbergerObserver(view, observers) if observers else None,
         monitor=monitor,
         send_rule=send_rule,
         topology=assembly.topology(),
@@ -66,7 +66,7 @@ def assemble(
         physical=assembly.physical_agent(plant, monitor, attacker),
         commands=Commands(view, [c for config in configs for c in config.commands], seeds, allowed),
         attacker=attacker,
-        channel=Channel(view, first.channel, seeds, steady=isinstance(send_rule, AlwaysSend)),
+        channel=Channel(view, first.channel, seeds, steady=send_rule is None),
         operating_range=first.operating_range,
         thresholds=np.array([row.thresholds for row in rows]),
     )
@@ -122,12 +122,13 @@ class _Assembly:
             return PhysicalAgent(*self.view.model.B.shape)
         plants = [each.plant for each in designs[: len(self.agents)]]
         local = TruePlant(plants, self.agents, self._seeds, "body ")
-        sensor = Sensor(designs[0].sensor, self.agents, self._seeds)
+        sensor = designs[0].sensor.start(self.agents, self._seeds)
         limits = [each.input_limit for each in designs]
         actuator = Actuator(limits, partial(attacker.at, "local actuator"))
 
         def measure(step: int, values: Matrix, state: Matrix) -> Matrix:
-            return attacker.at("local sensor", step, sensor.measure(step, values), state)
+            measured = sensor.measure(step, values) if sensor else values
+            return attacker.at("local sensor", step, measured, state)
 
         return OutputRegulator(designs, local, plant.state, monitor, measure, actuator)
 
@@ -138,15 +139,16 @@ class _Assembly:
         phases = [each for each in settings if isinstance(each, SwitchingSettings)]
         return Switching(self.view, phases) if phases else None
 
-    def send_rule(self, monitor: Monitor) -> SendRule:
+    def send_rule(self, monitor: Monitor) -> SendRule | None:
         chosen = self._first.send_rule
         if isinstance(chosen, TriggerSettings):
             return ThresholdTrigger(self.view, chosen)
         rule = (
             load_class(chosen.plugin, self._allowed, SendRule)() if chosen else monitor.send_rule()
         )
-        rule.view = self.view
-        if chosen:
+        if rule:
+            rule.view = self.view
+        if rule and chosen:
             rule.setup(**chosen.params)
         return rule
 

@@ -18,6 +18,11 @@ NotNegative = Annotated[float, Ge(0), Le(1e100)]
 Share = Annotated[float, Ge(0), Lt(1)]
 
 
+def in_force(starts: Integers, steps: int | Integers) -> Integers:
+    """Which entry of a table holds at each of some steps, if each holds from its start on."""
+    return np.asarray(np.searchsorted(starts, steps, "right") - 1)
+
+
 class DesignError(ValueError):
     """Options that cannot work here. The message names the key and the cause."""
 

@@ -23,7 +23,7 @@ from agents.parts.monitor import Monitor
 from agents.parts.physical import PhysicalAgent
 from agents.parts.plant import TruePlant
 from agents.parts.sending import SendRule
-from agents.parts.sensing import Estimator, Sensor
+from agents.parts.sensing import LuenbergerObserver, Sensor
 from agents.parts.surroundings import Surroundings
 from agents.parts.topology import Topology
 from agents.telemetry import Recorder, TelemetryLayout
@@ -36,16 +36,19 @@ Turn = Generator[Outbox, Arrivals, None]
 
 @dataclass
 class Group:
-    """Its parts see measurements and messages only: `attacker` and `channel` act between them."""
+    """Its parts see measurements and messages only: `attacker` and `channel` act between them.
+
+    A part that would change nothing is None, which spares each step a call.
+    """
 
     view: GroupView
     seeds: Sequence[int]
     plant: TruePlant
     surroundings: Surroundings | None
-    sensor: Sensor
-    estimator: Estimator
+    sensor: Sensor | None
+    observer: LuenbergerObserver | None
     monitor: Monitor
-    send_rule: SendRule
+    send_rule: SendRule | None
     topology: Topology | None
     law: ControlLaw
     actuator: Actuator
@@ -58,14 +61,15 @@ class Group:
     recorder: Recorder = field(init=False)
 
     def __post_init__(self) -> None:
-        loop = (self.plant, self.sensor, self.estimator, self.send_rule, self.topology, self.law)
+        loop = (self.plant, self.sensor, self.observer, self.send_rule, self.topology, self.law)
         parts: list[Part] = [self.monitor, self.physical, *filter(None, loop)]
         self.outbox = Outbox(self.view, parts)
         link_fields = any(part.reads_link_fields for part in parts)
         screen = self.operating_range if self.monitor.screened else None
         self.inbox = GroupInbox(self.view, self.outbox.layout, link_fields, screen)
         self.parts = [*parts, self.outbox, self.inbox]
-        self.send_rule.connect(self.inbox, self.attacker.on_air)
+        if self.send_rule:
+            self.send_rule.connect(self.inbox, self.attacker.on_air)
         if self.surroundings:
             self.inbox.radar = self.surroundings.radar
         seen = self.plant.state, self.inbox, self.monitor, self.thresholds, self.surroundings
@@ -79,20 +83,21 @@ class Group:
         attacker, monitor, outbox, inbox = self.attacker, self.monitor, self.outbox, self.inbox
         channel, x, own, u = self.channel, self.plant.state, inbox.own, self._u
 
-        measured = self.sensor.measure(k, x)
+        measured = self.sensor.measure(k, x) if self.sensor else x
         if attacker.present:
             measured = attacker.on_sensor(k, measured, x)  # (6)
-        own[...] = self.estimator.update(k, measured, u)
-        last_input = u
-        if attacker.present:
-            last_input = attacker.on_last_input(k, u, self._applied, self.estimator.correction)
+        own[...] = self.observer.update(k, measured, u) if self.observer else measured
+        last_input = (
+            attacker.on_last_input(k, u, self._applied, self.observer) if attacker.present else u
+        )
         monitor.check_self(k, own, last_input, self.commands.last)
         if self._announces:
             self.law.announce(k, own)
         outbox.compose(own, last_input)
         if attacker.present:
             attacker.on_outbox(k, outbox)
-        self.send_rule.apply(k, outbox)
+        if self.send_rule:
+            self.send_rule.apply(k, outbox)
         if self.surroundings:
             outbox.true_state = self.surroundings.show(x)
 
@@ -144,7 +149,8 @@ class Group:
         An observer counts as part of the sensor, and runs on.
         """
         for step in range(start, stop):
-            self.estimator.update(step, self.sensor.measure(step, self.plant.state), self._u)
+            if self.observer and self.sensor:
+                self.observer.update(step, self.sensor.measure(step, self.plant.state), self._u)
             shift_in(self.outbox.inputs, self._u)
             self._u[...], self._applied = 0.0, self._u
             self.plant.advance(step, self._u)
@@ -154,7 +160,8 @@ class Group:
     def checkpoint(self) -> list[Array]:
         """What outlives a crash: the plants' and observers' states, and their last inputs."""
         plants = filter(None, [self.plant, self.physical.local_plant])
-        return [self.outbox.inputs, self._u, *(p.state for p in plants), *self.estimator.memory()]
+        estimates = self.observer.memory() if self.observer else []
+        return [self.outbox.inputs, self._u, *(plant.state for plant in plants), *estimates]
 
     def restore(self, checkpoint: list[Array]) -> None:
         """Takes over the plants of crashed agents."""

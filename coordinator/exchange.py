@@ -66,7 +66,7 @@ class Exchange:
         if self._watched:
             self._true_states = np.concatenate([each.shown() for each in self._subnetworks])
         self._sent = None
-        if any(each.down or each.group.outbox.sent is not None for each in self._subnetworks):
+        if self._subnetworks[0].group.send_rule or any(each.down for each in self._subnetworks):
             self._sent = np.concatenate([each.sent() for each in self._subnetworks])
 
     def arrivals(self, step: int, receiving: Subnetwork) -> Arrivals:

@@ -20,6 +20,7 @@ from agents.attacks.injector import (
 from agents.attacks.tampering import FieldTampering, Impersonation, Offsetting, Tampering
 from agents.knowledge import Knowledge, Secrets
 from agents.messages import Outbox
+from agents.parts.sensing import LuenbergerObserver
 from agents.plugins import Allowed
 from agents.schedule import Timing
 from agents.signals import SignalContext
@@ -102,7 +103,7 @@ class Attacker:
         return falsified
 
     def on_last_input(
-        self, step: int, u: Matrix, applied: Matrix, correction: Matrix | None
+        self, step: int, u: Matrix, applied: Matrix, observer: LuenbergerObserver | None
     ) -> Matrix:
         """The last input as the agents recall it. A liar's explains the state that it shows.
 
@@ -111,11 +112,13 @@ class Attacker:
         for liars in self._liars:
             if liars.injector.timing.spans(step):  # also between the bursts of its attack
                 rows, u = liars.rows, u.copy()
-                if correction is None:
+                if observer is None:
                     offsets = self._last_offset.take(rows, 0), self._offset.take(rows, 0)
                     u[rows] = applied.take(rows, 0) + self._forger.explain(*offsets)
                 else:
-                    u[rows] += self._forger.explain(self._no_offset[rows], correction[rows])
+                    u[rows] += self._forger.explain(
+                        self._no_offset[rows], observer.correction[rows]
+                    )
         return u
 
     def on_outbox(self, step: int, outbox: Outbox) -> None:

@@ -9,7 +9,7 @@ from agents.declarations import MessageField, Part, Quantity
 from agents.design import Design, DesignBasis
 from agents.inbox import GroupInbox
 from agents.parts.control import ControlLaw
-from agents.parts.sending import AlwaysSend, SendRule
+from agents.parts.sending import SendRule
 from agents.specs import Spec
 from agents.view import GroupView
 from detection.arrays import Mask, Matrix, Vector
@@ -68,9 +68,9 @@ class Monitor(Part):
         """The law that goes with it."""
         return ControlLaw(self.view)
 
-    def send_rule(self) -> SendRule:
-        """The send rule that goes with it."""
-        return AlwaysSend()
+    def send_rule(self) -> SendRule | None:
+        """The send rule that goes with it, or None to speak at every step."""
+        return None
 
     def check_self(
         self, step: int, own: Matrix, last_input: Matrix, last_command: CommandInput | None

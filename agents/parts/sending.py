@@ -51,19 +51,6 @@ class SendRule(Part, Configurable):
         ]
 
 
-class AlwaysSend(SendRule):
-    """Speaks at every step."""
-
-    def connect(self, inbox: GroupInbox, on_air: Callable[[int, Mask], Mask]) -> None:
-        pass
-
-    def apply(self, step: int, outbox: Outbox) -> None:
-        pass
-
-    def declared_quantities(self) -> list[Quantity]:
-        return []
-
-
 class TriggerSettings(Spec):
     """The bound is `threshold` + `transient`·e^(−decay·t). At most `longest` steps part messages.
 

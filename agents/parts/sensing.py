@@ -1,4 +1,4 @@
-"""Sensors and estimators: what an agent knows of itself."""
+"""Sensors and observers: what an agent knows of itself, where that is not its true state."""
 
 from collections.abc import Sequence
 
@@ -18,6 +18,10 @@ class SensorSettings(Spec):
     C: Matrix | None
     noise: Matrix
 
+    def start(self, agents: Sequence[AgentId], seeds: Sequence[int]) -> "Sensor | None":
+        """None if it would give the true state."""
+        return Sensor(self, agents, seeds) if self.C is not None or self.noise.any() else None
+
 
 class Sensor(Part):
     """Measures the true states of some `agents`, with rows for each under each of the `seeds`."""
@@ -35,23 +39,6 @@ class Sensor(Part):
         return y + self._noise.at(step) if self._noise else y
 
 
-class Estimator(Part):
-    """Takes the measurement for the state.
-
-    `correction` (N, n) is what an estimator with a model last added to that model's prediction.
-    """
-
-    correction: Matrix | None = None
-
-    def update(self, step: int, measured: Matrix, last_input: Matrix) -> Matrix:
-        """The states (N, n) that the agents use and exchange."""
-        return measured
-
-    def memory(self) -> list[Array]:
-        """The arrays that carry it from step to step."""
-        return []
-
-
 class ObserverSettings(Spec):
     """The output matrix C (p, n), the gain L (n, p) for one step, and the first estimate."""
 
@@ -60,8 +47,11 @@ class ObserverSettings(Spec):
     start: Vector
 
 
-class LuenbergerObserver(Estimator):
-    """x̂⁺ = Ax̂ + Bu + L(y − Cx̂), with the nonlinear plant for Ax̂ + Bu where that is known."""
+class LuenbergerObserver(Part):
+    """x̂⁺ = Ax̂ + Bu + L(y − Cx̂), with the nonlinear plant for Ax̂ + Bu where that is known.
+
+    `correction` (N, n) is the last term, in the latest update.
+    """
 
     def __init__(self, view: GroupView, settings: Sequence[ObserverSettings]) -> None:
         self._model, self._C, self._L = view.model, settings[0].C, settings[0].L
@@ -72,6 +62,7 @@ class LuenbergerObserver(Estimator):
         self.logged_quantities = [Quantity("residual", len(self._C), title="Residual y − Cx̂")]
 
     def update(self, step: int, measured: Matrix, last_input: Matrix) -> Matrix:
+        """The estimates (N, n) that the agents use and exchange at a step."""
         if step:
             self.correction = times(self._L, self.residual)
             predicted = self._predict(step - 1, self._estimate, last_input)
@@ -80,6 +71,7 @@ class LuenbergerObserver(Estimator):
         return self._estimate
 
     def memory(self) -> list[Array]:
+        """The arrays that carry it from step to step."""
         return [self._estimate, self.residual]
 
     def _predict_linearly(self, step: int, x: Matrix, u: Matrix) -> Matrix:

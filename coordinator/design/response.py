@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from agents.design import NetworkResponse
+from agents.design import NetworkResponse, in_force
 from agents.parts.topology import phase_at
 from agents.view import Model, Predictor
 from coordinator.design.loop import Loop
@@ -169,7 +169,7 @@ class HealthyNetwork:
 def _envelope(responses: Sequence[NetworkResponse]) -> NetworkResponse:
     """The largest of several responses, at every step and on every link."""
     steps = np.unique(np.concatenate([each.steps for each in responses]))
-    places = [(each, np.searchsorted(each.steps, steps, "right") - 1) for each in responses]
+    places = [(each, in_force(each.steps, steps)) for each in responses]
     return NetworkResponse(
         responses[0].directions,
         steps,

@@ -83,7 +83,7 @@ class Plants:
         noise = 0.0 if self.regulators else self._process_noise
         return PlantSettings(*step, noise, *((self.centre, box) if start is None else (start, 0.0)))
 
-    def estimator(self, i: int) -> ObserverSettings | None:
+    def observer_of(self, i: int) -> ObserverSettings | None:
         """The agent's observer, if it has one."""
         if not self.observer:
             return None

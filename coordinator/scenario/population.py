@@ -149,7 +149,7 @@ class Population:
                 physical=plants.physical(i),
                 surroundings=surroundings[i] if surroundings else None,
                 sensor=plants.sensor,
-                observer=plants.estimator(i),
+                observer=plants.observer_of(i),
                 send_rule=self.send_rule,
                 topology=self.links.topology(i),
                 channel=channel,

@@ -54,6 +54,16 @@ def test_either_side_may_start_first_and_agents_are_placed(start, coordinate, ru
     assert_identical(running.result(), run(scenario, inline=True))
 
 
+def test_physical_links_cross_hosts_and_bundled_code_needs_no_copy(start, coordinate, run):
+    make_keys(Path("keys"), ["host"])
+    changes = {"duration": 1.0, "fault": [{"kind": "loss", "probability": 0.3}]}
+    scenario = trustsync.load("kuramoto", changes)
+    running, address = coordinate(scenario, hosts=2, key="keys")
+    for host in [start("host", address, "--key", "keys") for _ in range(2)]:
+        host.ends(0, "the run has finished")
+    assert_identical(running.result(), run(scenario, inline=True))
+
+
 def test_an_agent_keeps_to_the_port_range_across_a_restart(coordinate, start, reserved):
     crash = {"kind": "crash", "agent": 2, "start": 0.0, "stop": 0.01}
     scenario = five(

@@ -29,6 +29,14 @@ def test_the_summary_has_deadlines_jitter_latency_and_loss(run):
     assert links[1, 2]["loss"] + 0.1 < links[2, 4]["loss"] < 0.7
 
 
+def test_true_states_travel_while_messages_are_held_back_or_lost(run):
+    changes = {"dt": 0.05, "duration": 20.0, "fault": [{"kind": "outage"}], "metrics.tail": 2.0}
+    scenario = trustsync.load("kuramoto", changes)
+    result, ideal = run(scenario, realtime=True, speed=5.0), run(scenario, inline=True)
+    assert result.summary["messages"] < 0.7 * 5 * 401
+    assert np.ptp(result.x[-1, 1:]) == pytest.approx(np.ptp(ideal.x[-1, 1:]), abs=2)  # or 10
+
+
 def test_a_late_agent_is_not_waited_for_goes_stale_and_catches_up(run):
     stall = [mischief(5, 0.5, "dawdle", seconds=1.0, times=1)]
     result = run(five(duration=3.0, dt=0.02, attack=stall), realtime=True)

@@ -22,7 +22,7 @@ from agents.defences.guarded.settings import (
     SelfCheckSettings,
     VoteSettings,
 )
-from agents.design import Design, DesignBasis, DesignError
+from agents.design import Design, DesignBasis, DesignError, in_force
 from agents.messages import HISTORY
 from detection.arrays import Matrix
 from detection.innovation import InnovationLimits, effective_samples
@@ -92,10 +92,16 @@ def _common(basis: DesignBasis, options: GuardedOptions) -> tuple[CommonSettings
         quiet=0.5 * float(pull_limits.min(initial=np.inf)),
         saturating=(basis.initial_spread or _RESOLUTION) if basis.limited else math.inf,
     )
+    steps, start_up = decay.steps, basis.initial_spread * decay.bounds
+    if observer := _observer_start_up(basis, fade):
+        steps = np.union1d(steps, observer.steps)
+        start_up = (
+            start_up[in_force(decay.steps, steps)] + observer.lag[in_force(observer.steps, steps)]
+        )
     vote = VoteSettings(
         directions=np.ascontiguousarray(response.directions),
-        start_up_steps=decay.steps,
-        start_up=basis.initial_spread * decay.bounds,
+        start_up_steps=steps,
+        start_up=start_up,
         error_pull=2 * response.area(response.pull) if tolerant else 0.0,
         estimate_pull=np.outer(kalman.relative_errors() - 1.0, reach * np.sqrt(unsure)),
         follow_rate=1 / (4 * basis.window),
@@ -106,7 +112,7 @@ def _common(basis: DesignBasis, options: GuardedOptions) -> tuple[CommonSettings
     common = CommonSettings(
         limits=_limits(basis, options, size),
         self_check=self_check,
-        observer_start_up=_observer_start_up(basis, fade),
+        observer_start_up=observer,
         kalman=kalman.gains(HISTORY, fade),
         model_tolerance=self_check.model_tolerance,
         error_fade=fade,
@@ -153,13 +159,15 @@ def _self_check(
 
 
 def _observer_start_up(basis: DesignBasis, fade: float) -> ObserverStartUp | None:
-    """A bound may fall no faster than its test forgets: a window, or a link's filter by `fade`."""
+    """A bound may fall no faster than what it is for forgets: a window, or a link's filter."""
     if not (start_up := basis.observer_start_up()):
         return None
     steps, bounds = start_up
-    lasting, fades = np.tile(bounds[0], (len(steps), 2)), np.array([1 - 0.4 / basis.window, fade])
+    to_come = np.cumsum((bounds * np.diff(steps, append=steps[-1]))[::-1])[::-1]
+    causes = np.column_stack((bounds, bounds, to_come))
+    lasting, fades = causes.copy(), np.array([1 - 0.4 / basis.window, fade, fade**2])
     for k in range(1, len(steps)):
-        lasting[k] = np.maximum(bounds[k - 1], lasting[k - 1] * fades ** (steps[k] - steps[k - 1]))
+        lasting[k] = np.maximum(causes[k - 1], lasting[k - 1] * fades ** (steps[k] - steps[k - 1]))
     return ObserverStartUp(steps, *lasting.T)
 
 

@@ -15,7 +15,7 @@ from agents.defences.guarded.probation import Probation, bar_all, prolong, revie
 from agents.defences.guarded.settings import GuardedOptions, GuardedSettings, ObserverStartUp
 from agents.defences.guarded.vote import Vote, find_suspects, outliers
 from agents.defences.guarded.witnesses import AbsentWitnesses
-from agents.design import Design, DesignBasis
+from agents.design import Design, DesignBasis, in_force
 from agents.inbox import GroupInbox, Heard
 from agents.parts.control import ControlLaw
 from agents.parts.monitor import CommandInput, Monitor
@@ -120,7 +120,7 @@ class Guarded(Monitor):
         return self.share
 
     def _allow_for(self, start_up: ObserverStartUp, step: int) -> None:
-        at = np.searchsorted(start_up.steps, step, "right") - 1
+        at = in_force(start_up.steps, step)
         bounds = (self.doubt.check.error, start_up.own), (self.observers.error, start_up.heard)
         for error, bound in bounds:  # without a tolerance, nothing else lowers the peak
             error.peak[...] = np.maximum(error.peak if error.tolerance else 0.0, bound[at])

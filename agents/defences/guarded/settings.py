@@ -93,11 +93,13 @@ class ObserverStartUp(Spec):
     """Bounds, from each of some `steps` on, how far an observer's first error moves its estimate.
 
     That counts as model error: `own` for the agent, and `heard` for the filters that follow it.
+    `lag` is how far those filters can be behind for it.
     """
 
     steps: Integers
     own: Vector
     heard: Vector
+    lag: Vector
 
 
 class CommonSettings(Spec):
