@@ -54,6 +54,7 @@ def _variables(run: RunFolder, text: type) -> dict[str, Any]:
         "t": run.t,
         **labels,
         **run.arrays(),
+        **{f"measure_{name}": values for name, values in run.measures.items()},
         "thresholds": np.array(run.manifest["thresholds"]),
     }
 

@@ -128,6 +128,8 @@ class Metrics:
         with np.errstate(all="ignore"):
             means = {k: np.where(diverged, np.inf, v[0] / v[1]) for k, v in self._sums.items()}
         settled = ~diverged & (self._unsettled < self._steps - 1)
+        for tracker in self.trackers:  # a run that has failed its task has not settled
+            settled &= np.isnan(tracker.failed_at)
         delay = self.first_response.min(axis=0)
         delay = np.where(delay == _NOT_YET, delay, delay - (self.attack_start or 0))
         return means | {

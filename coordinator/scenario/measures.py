@@ -25,7 +25,8 @@ _REGIONS: dict[str, type[Measure]] = {
 _TAKEN = (
     "row", "point", "seed", "status", "message", "runs", "failed", "diverged", "error", "spread",
     "settling_time", "detection_delay", "false_alarms", "links_rightly_cut", "links_wrongly_cut",
-    "score", "null_score", "messages", "bytes", "violation", "violated", "step", "t",
+    "score", "null_score", "messages", "bytes", "violation", "violated", "step", "t", "dt",
+    "duration", "description",
 )  # fmt: skip
 
 

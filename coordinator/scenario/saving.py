@@ -42,6 +42,8 @@ def resolved_files(scenario: Scenario) -> dict[str, bytes]:
     for entry in (*data["attack"], *data["command"], *data["fault"]):
         if "period" not in entry:
             del entry["duty"]
+        if entry.get("sees") == []:
+            del entry["sees"]
     text = tomli_w.dumps(_without_empty(data))
     text = _LIST_OF_SCALARS.sub(_on_one_line, text)
     return files | {"scenario.toml": text.encode()}

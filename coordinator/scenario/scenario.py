@@ -109,6 +109,9 @@ class Scenario:
         """What is allowed but probably not meant."""
         found = [f"graph: {note}" for note in self.graph.notes] + self.injections.warnings
         found += [f"physical: {note}" for note in self.population.links.physical.notes]
+        sending = self.settings.communication
+        if sending.rule == "always" and (sending.threshold or sending.transient or sending.params):
+            found.append("communication: there is no rule, so agents send at every step")
         if self._has_a_linear_loop and (loop := self.loop).decay_rate <= 0:
             remedy = f"with the Riccati K, c ≥ {loop.gain_bound:.4g} does"
             if loop.model.discrete or loop.cycle:

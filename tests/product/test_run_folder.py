@@ -193,6 +193,13 @@ def test_a_format_1_run_with_added_quantities_opens():
     assert (old.array("link_echo").shape, old.array("alarm").shape) == ((4, 1), (4, 2, 3))
 
 
+def test_a_format_1_run_with_a_measure_and_a_plugin_opens_and_reports():
+    old = trustsync.open_run(shutil.copytree(FIXTURES / "run-format-1-measures", "old"))
+    assert old.measures["smallest_gap"] == pytest.approx([9] * 4)
+    assert np.load(old.export("old.npz"))["measure_smallest_gap"].shape == (4,)
+    assert "Smallest gap" in old.report().read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [

@@ -108,7 +108,7 @@ def predict(
     loop, lasting = scenario.loop, [threat for threat in threats if threat.lasting]
     beyond = [*beyond_theory(scenario), *(what for threat in threats for what in threat.beyond)]
     if beyond := list(dict.fromkeys(beyond)):
-        explanation = f"the linear theory does not apply to {', or to '.join(beyond)}"
+        explanation = f"the linear theory does not apply to: {'; '.join(beyond)}"
         return _verdict("unknown", None, None) | {
             "explanation": explanation,
             "beyond_theory": beyond,
