@@ -148,8 +148,7 @@ class _Assembly:
         )
         if rule:
             rule.view = self.view
-        if rule and chosen:
-            rule.setup(**chosen.params)
+            rule.setup(**chosen.params if chosen else {})
         return rule
 
     def law(self, monitor: Monitor) -> ControlLaw:

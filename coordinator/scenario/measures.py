@@ -17,10 +17,11 @@ from coordinator.task import built_in
 from coordinator.task.measure import Measure
 from detection.arrays import Mask
 
-_REGIONS: dict[str, type[Measure]] = {
-    "range": built_in.RangeExcess,
-    "hull": built_in.HullDistance,
-    "average": built_in.AverageDistance,
+# Each region's measure, and the share of the initial spread that its limit allows besides noise.
+_REGIONS: dict[str, tuple[type[Measure], float | None]] = {
+    "range": (built_in.RangeExcess, 1e-9),
+    "hull": (built_in.HullDistance, 0.01),
+    "average": (built_in.AverageDistance, None),
 }
 _TAKEN = (
     "row", "point", "seed", "status", "message", "runs", "failed", "diverged", "error", "spread",
@@ -62,7 +63,7 @@ def planned_measures(population: Population, resources: Resources) -> list[Plann
     width = len(settings.exosystem.R if settings.exosystem else population.loop.A)
     if chosen := settings.metrics.components:
         shapes.indices("metrics.components", chosen, width)
-    if not tables and _contains(population, len(chosen or range(width))):
+    if not tables and _contains(population, width):
         tables = [RegionTable(kind="hull", name=None)]
     planned: dict[str, PlannedMeasure] = {}
     for number, table in enumerate(tables):
@@ -73,11 +74,16 @@ def planned_measures(population: Population, resources: Resources) -> list[Plann
     return list(planned.values())
 
 
-def _contains(population: Population, dimension: int) -> bool:
+def _contains(population: Population, width: int) -> bool:
     leaders = population.leaders
-    if len(leaders) < 2 or built_in.simplices(len(leaders), dimension) > limits.HULL_FACES:
+    if len(leaders) < 2 or _hull_is_too_large(population, width):
         return False
     return sum(not leaders.isdisjoint(group) for group in population.graph.source_groups()) > 1
+
+
+def _hull_is_too_large(population: Population, width: int) -> bool:
+    dimension = len(population.settings.metrics.components or range(width))
+    return built_in.simplices(len(population.leaders), dimension) > limits.HULL_FACES
 
 
 def _plan(
@@ -92,21 +98,17 @@ def _plan(
         kind, params = built_in.SmallestGap, {"position": position, "size": table.size}
         attributes["reads"] = ("output" if population.regulators else "x",)
     else:
-        chosen, leaders = population.settings.metrics.components, len(population.leaders)
-        kind, params = _REGIONS[table.kind], {"components": chosen or slice(None)}
-        if table.kind == "hull" and not leaders:
-            raise ScenarioError(f"{key}: a hull needs leaders: list them in graph.leaders")
-        if (
-            table.kind == "hull"
-            and built_in.simplices(leaders, len(chosen or range(width))) > limits.HULL_FACES
-        ):
-            raise ScenarioError(
-                f"{key}: the hull of {leaders} leaders is over the limit of {limits.HULL_FACES:,} "
-                "simplices: choose fewer metrics.components"
-            )
-        if table.kind != "average":
-            share = 0.01 if table.kind == "hull" else 1e-9
+        kind, share = _REGIONS[table.kind]
+        params = {"components": population.settings.metrics.components or slice(None)}
+        if share:
             attributes["limit"] = 3 * population.noise + share * (population.initial_spread or 1.0)
+    if table.kind == "hull" and not population.leaders:
+        raise ScenarioError(f"{key}: a hull needs leaders: list them in graph.leaders")
+    if table.kind == "hull" and _hull_is_too_large(population, width):
+        raise ScenarioError(
+            f"{key}: the hull of {len(population.leaders)} leaders is over the limit of "
+            f"{limits.HULL_FACES:,} simplices: choose fewer metrics.components"
+        )
     if table.limit is not None:
         attributes["limit"] = table.limit
     title = kind.name if isinstance(kind, Plugin) else kind.__name__

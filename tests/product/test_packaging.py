@@ -38,6 +38,7 @@ def test_an_installed_copy_runs_a_bundled_scenario(source, tmp_path):
     call(*pip, "install", "--no-deps", "--no-build-isolation", "--target", "site", target)
     shutil.rmtree("copy")
     installed = {"env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    installed["env"]["NUMBA_DISABLE_JIT"] = str(int(source == "git"))  # one compile is enough
     assert (
         "site"
         in Path(
@@ -49,6 +50,7 @@ def test_an_installed_copy_runs_a_bundled_scenario(source, tmp_path):
         sys.executable, "site/bin/trustsync", "run", "imp-attack", *short, **installed
     )
     assert "uPlot" in Path("runs/latest/report.html").read_text(encoding="utf-8")
+    assert Path("site/trustsync/scenarios/plugins/headway.py").is_file()
 
 
 def test_launch_py_is_the_command():
