@@ -62,7 +62,7 @@ def design_observer(
     else:
         L = dt * shapes.matrix("observer.L", table.L, states, len(C), "states by outputs")
     design = ObserverDesign(C, L, Ad - L @ C)
-    if design.radius >= 1:
+    if design.radius > 1 - 1e-12:
         raise ScenarioError(
             f"observer: its error does not decay (spectral radius {design.radius:.6g}): "
             + ("check the sign of L in L(y − Cx̂), or lower dt" if table.L else "raise Q")

@@ -25,6 +25,7 @@ GAP = {"kind": "gap", "position": [0]}
         ({"dynamics.C": [[1, 0, 0]]}, "dynamics.C: has shape 1×3"),
         ({"dynamics.C": [[0, 0]]}, "not detectable"),
         ({"dynamics.C": [[0, 1]], "observer.L": [[-1], [-1]]}, "check the sign of L"),
+        ({"dynamics.C": [[0, 1]], "observer.Q": 0}, "observer: its error does not decay"),
         ({"observer.L": [[1], [1]]}, "observer: .* only where dynamics.C"),
         ({"dynamics.C": [[0, 1]], "noise.sensor": [[1, 0], [0, 1]]}, "noise.sensor: has shape"),
         ({"dynamics.plant": "Arm"}, 'dynamics.plant: expected "file.py:Class"'),
