@@ -25,16 +25,16 @@ class Commands:
         self, view: GroupView, commands: Sequence[Command], seeds: Sequence[int], allowed: Allowed
     ) -> None:
         self.last: CommandInput | None = None
-        self._commands = []
+        self.scheduled = []
         for command in commands:
             context = SignalContext(command, [command.agent], seeds, view.model.dt, allowed)
             rows = view.rows_of([command.agent])
-            self._commands.append((command.timing, rows, command.signal.source(context)))
+            self.scheduled.append((command.timing, rows, command.signal.source(context)))
 
     def add(self, step: int, u: Matrix, own: Matrix) -> None:
         """Adds the commands of a step to the input."""
         self.last = None
-        for timing, rows, source in self._commands:
+        for timing, rows, source in self.scheduled:
             if timing.active(step):
                 self.last = self.last or CommandInput(np.zeros_like(u), np.zeros(len(u), bool))
                 self.last.input[rows] += source(step, own.take(rows, 0))

@@ -114,7 +114,8 @@ class Group:
         inbox.receive(k, channel.deliver(k, rows, stamps, present), channel.frozen)  # (38)
         monitor.check_links(inbox)  # (36) to (65)
         u[...] = self.law.control(inbox, monitor.weigh(inbox))  # (66), (67)
-        self.commands.add(k, u, own)
+        if self.commands.scheduled:
+            self.commands.add(k, u, own)
         altered = attacker.present or self.actuator.limited
         self._applied = self.actuator.drive(k, u, x) if altered else u  # (5)
         self.physical.follow(k, x, own, u, self._applied)
