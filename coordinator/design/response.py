@@ -73,7 +73,8 @@ class HealthyNetwork:
                 rows.append((taken, *((0.0, 0.0) if distance < _SETTLED else (pull, distance))))
                 if taken >= last or not _SETTLED <= distance < _LARGEST:
                     break
-                for k in range(taken, taken := taken + max(1, taken // 30)):
+                first, taken = taken, taken + max(1, taken // 30)
+                for k in range(first, taken):
                     pulled = self._laplacians[self._phase(k)] @ x.reshape(agents, -1)
                     u = -pulled.reshape(-1, size) @ gain.T
                     x = step(k, x.reshape(-1, size), u).reshape(x.shape)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from agents.plugins import Allowed, Plugin
@@ -73,7 +72,6 @@ class Metrics:
         """From which step each link carries an attack, and each agent can feel one."""
         graph = scenario.graph
         senders, receivers = graph.ends
-        paths = scenario.injections.wiring.graph.digraph
         self._tainted, self._taken_over = np.full((2, len(graph.links)), _NOT_YET)
         self._exposed = np.full(len(graph.agents), _NOT_YET)
         for attack in (a for a in scenario.injections.attacks if a.start < self._steps):
@@ -83,7 +81,7 @@ class Metrics:
             into = np.isin(receivers, attack.agents)  # whom an attacker ignores is its own affair
             self._taken_over[into] = np.minimum(self._taken_over[into], attack.start)
             entries = attack.agents + [graph.links[link][1] for link in attack.links]
-            reached = [agent for layer in nx.bfs_layers(paths, entries) for agent in layer]
+            reached = list(scenario.population.links.reached(entries))
             self._exposed[reached] = np.minimum(self._exposed[reached], attack.start)
         self.attack_start = int(self._exposed.min()) if (self._exposed < _NOT_YET).any() else None
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection
 from functools import cached_property
+from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from agents.parts.surroundings import SurroundingsSettings
@@ -38,6 +40,15 @@ class Links:
                 )
             elif physical.noise:
                 raise ScenarioError("physical.noise: it is that of a radar, and there is none")
+
+    def reached(self, entries: list[int]) -> set[int]:
+        """The agents to which a path of links or physical links leads from some others."""
+        return {agent for layer in nx.bfs_layers(self._paths, entries) for agent in layer}
+
+    @cached_property
+    def _paths(self) -> Any:
+        graph, physical = self.graph, self.physical
+        return nx.compose(graph.digraph, physical.digraph) if physical.links else graph.digraph
 
     def topology(self, i: int) -> SwitchingSettings | ProximitySettings | None:
         """What tells an agent's in-links when they exist."""

@@ -61,7 +61,9 @@ def test_the_theorems_hold_for_a_discrete_plant(agent, omega, outcome):
 
 def test_the_decay_on_a_switching_graph_is_that_of_a_run():
     graph = {"sequence": [[[1, 2], [3, 1]], [[2, 3]]], "dwell": 0.5}
-    scenario = five(dynamics={"A": [[0]], "B": [[1]]}, graph=graph, noise={}, duration=200.0)
+    scenario = five(
+        dynamics={"A": [[0]], "B": [[1]]}, graph=graph, noise={}, duration=200.0, dt=0.1
+    )
     scenario |= {"control": {"c": 0.1}, "defence": {"kind": "wmsr", "F": 0}}
     analysis = trustsync.analyze(scenario)
     spread = np.ptp(simulate(scenario).agent("x")[..., 0], axis=0)
@@ -92,3 +94,12 @@ def test_it_says_where_the_theory_does_not_apply(changes, reason):
     prediction = trustsync.analyze(five(attack=[attack()]), changes)["prediction"]
     assert (prediction["outcome"], prediction["beyond_theory"]) == ("unknown", [reason])
     assert prediction["spread"] is None and reason in prediction["explanation"]
+
+
+def test_an_attack_reaches_back_along_physical_links():
+    assert trustsync.analyze("microgrid-lines")["attacks"][0]["reaches"] == [
+        "dg1",
+        "dg2",
+        "dg3",
+        "dg4",
+    ]

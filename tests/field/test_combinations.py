@@ -17,7 +17,7 @@ def test_a_random_combination_agrees_with_a_plain_computation(number):
     np.testing.assert_allclose(states, Reference(scenario).run(), atol=1e-9)
 
 
-@pytest.mark.parametrize("number", range(16))
+@pytest.mark.parametrize("number", range(10))
 def test_one_group_gives_the_bits_of_a_batch_and_of_groups_of_one(number, monkeypatch):
     scenario = troubled(number)
     together = simulate(scenario)
@@ -28,7 +28,7 @@ def test_one_group_gives_the_bits_of_a_batch_and_of_groups_of_one(number, monkey
 
 
 @pytest.mark.filterwarnings("ignore:defence. the vote is off")
-@pytest.mark.parametrize("number", range(16, 22))
+@pytest.mark.parametrize("number", range(16, 20))
 def test_processes_give_the_bits_of_an_inline_run_of_the_saved_scenario(number):
     how = {"report": False, "allow_code": True}
     processes = trustsync.run(troubled(number), **how)

@@ -8,7 +8,7 @@ from field.combinations import PLUGINS
 import trustsync
 from coordinator.scenario.code import permit
 
-LOOP = trustsync.load(five()).loop
+LOOP = trustsync.load(five(dt=0.02)).loop
 FEATURES = {
     "discrete": {"dynamics": {"A": LOOP.Ad, "B": LOOP.Bd, "discrete": True}},
     "sensor noise": {"noise.sensor": 0.05},
@@ -18,7 +18,7 @@ FEATURES = {
     "switching": {"graph": {"sequence": [FIVE[::2], FIVE[1::2]], "dwell": 0.3}},
     "nonlinear": {"dynamics.plant": f"{PLUGINS}:Pendulum", "initial.box": 1.0},
 }
-LONG = {"duration": 45.0, "dt": 0.01, "metrics": {"tail": 5.0, "reference": False}}
+LONG = {"duration": 45.0, "dt": 0.02, "metrics": {"tail": 5.0, "reference": False}}
 
 
 @pytest.mark.parametrize("feature", FEATURES)

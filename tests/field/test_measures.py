@@ -85,7 +85,7 @@ def test_a_collision_reads_as_a_failure_in_the_report_and_in_a_comparison():
     page = run_of("platoon-headway", SHORT, report=True).path / "report.html"
     assert 'class="badge failed">collision<' in page.read_text(encoding="utf-8")
     changes = [part for key, value in SHORT.items() for part in ("--set", f"{key}={value}")]
-    done = cli("compare", "platoon-headway", "--seeds", 2, "--out", "all", *changes)
+    done = cli("compare", "platoon-headway", "--seeds", 2, "--out", "all", "--no-report", *changes)
     assert "FAILED" in done.stdout and "is a control law itself" in done.stdout
     summary = trustsync.open_sweep("all").summary().set_index("defence.kind")
     assert summary["violated"][["none", "guarded"]].tolist() == [2, 0]

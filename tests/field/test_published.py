@@ -89,6 +89,7 @@ def test_a_platoon_under_false_data(changes, smallest, final, collision):
 
 def test_guarded_saves_the_platoon():
     changes = {"defence.kind": "guarded", "duration": 40, "metrics.reference": False}
+    changes["defence.vote"] = False
     summary = trustsync.run("platoon-headway", changes, inline=True, report=False).summary
     assert [cut["link"] for cut in summary["cuts"]] == [[1, 2]]
     assert summary["measures"][0]["value"] > 8.9
@@ -138,7 +139,7 @@ def test_it_runs_on_processes_with_the_same_bits_and_no_flag(name):
 
 def test_a_copied_plugin_needs_the_flag_once_it_is_edited():
     assert "plugins/headway.py" in cli("new", "study/mine", "--from", "platoon-headway").stdout
-    short = {"duration": 0.1}
+    short = {"duration": 0.1, "attack": []}
     trustsync.run("study/mine.toml", short, inline=True, report=False)
     with Path("study/plugins/headway.py").open("a") as file:
         file.write("# edited\n")

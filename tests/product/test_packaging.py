@@ -38,7 +38,7 @@ def test_an_installed_copy_runs_a_bundled_scenario(source, tmp_path):
     call(*pip, "install", "--no-deps", "--no-build-isolation", "--target", "site", target)
     shutil.rmtree("copy")
     installed = {"env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
-    installed["env"]["NUMBA_DISABLE_JIT"] = str(int(source == "git"))  # one compile is enough
+    installed["env"]["NUMBA_DISABLE_JIT"] = "1"  # compiling has its own tests, and takes long
     assert (
         "site"
         in Path(

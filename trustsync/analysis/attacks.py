@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
@@ -57,8 +56,9 @@ def threat_of(scenario: Scenario, injection: Injection, origin: float) -> Threat
     assert isinstance(attack, AttackTable)
     local = bool(scenario.population.regulators) and attack.on in ("actuator", "sensor")
     entries = [graph.links[link][1] for link in injection.links] or injection.agents
-    layers = [] if local or not entries else nx.bfs_layers(graph.digraph, entries)
-    reached = sorted({agent for layer in layers for agent in layer} - set(injection.agents))
+    reached = sorted(
+        scenario.population.links.reached([] if local else entries) - {*injection.agents}
+    )
     size = next((s.signal.size for _, s in injection.specs if isinstance(s, Attack)), len(loop.K))
     kinds, beyond = (
         [term.kind for term in terms_of(attack.signal)],

@@ -1,5 +1,7 @@
 """The `trustsync` command."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -46,6 +48,7 @@ def _options(
 def main() -> None:
     """Exits with 0 for success, 2 for bad input, 1 for a failure and 130 for Ctrl-C."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small
+    atexit.register(gc.freeze)  # the last collection would take a third of a second for nothing
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
 
 from coordinator.scenario.scenario import Scenario
@@ -47,7 +46,7 @@ class Roles:
         for attack in scenario.injections.attacks:
             self.tainted[attack.links] |= attack.start < steps
         exposed = [graph.links[e][1] for e in np.flatnonzero(self.tainted)]
-        reached = {i for layer in nx.bfs_layers(graph.digraph, exposed) for i in layer}
+        reached = scenario.population.links.reached(exposed)
         self.role_of = [
             "compromised" if not intact else "reached" if i in reached else "intact"
             for i, intact in enumerate(self.intact)
