@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 import tomli_w
 
 import trustsync
@@ -16,6 +17,11 @@ OSCILLATOR = {"A": [[0, -1], [1, 0]], "B": [[1], [0]]}
 FIVE = [[1, 2], [1, 3], [2, 4], [3, 4], [2, 5], [5, 4]]
 IMP = {"kind": "sine", "amplitude": 20, "omega": 1}
 COMMAND = [sys.executable, "-m", "trustsync"]
+
+
+def slow(value):
+    """A case of a parametrised test that runs only with `-m slow`."""
+    return pytest.param(value, marks=pytest.mark.slow)
 
 
 def five(**keys):

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import assert_identical, cli, simulate
+from cases import assert_identical, cli, simulate, slow
 
 import trustsync
 
 FROM_THE_FIELD = [
-    "wmsr-stubborn", "wmsr-sybil", "wmsr-leaders", "event-triggered", "output-feedback",
-    "platoon-headway", "arms", "microgrid-lines", "rendezvous", "kuramoto", "unicycles",
+    "wmsr-leaders", "event-triggered", "output-feedback", "platoon-headway", "arms", "rendezvous",
+    "microgrid-lines", *map(slow, ["wmsr-stubborn", "wmsr-sybil", "kuramoto", "unicycles"]),
 ]  # fmt: skip
 
 

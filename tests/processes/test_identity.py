@@ -85,6 +85,7 @@ def test_a_run_that_overflows(run):
     assert processes.status == "diverged"
 
 
+@pytest.mark.slow
 def test_with_the_cpu_loaded(run, start):
     alone = run(TROUBLED, inline=True)
     spin = "import time\nend = time.time() + 60\nwhile time.time() < end: pass"
