@@ -13,6 +13,7 @@ from coordinator.inline import Simulation
 from coordinator.measures.seeds import measure
 from coordinator.scenario.code import permit
 
+INTEGRATOR = {"A": [[0]], "B": [[1]]}
 OSCILLATOR = {"A": [[0, -1], [1, 0]], "B": [[1], [0]]}
 FIVE = [[1, 2], [1, 3], [2, 4], [3, 4], [2, 5], [5, 4]]
 IMP = {"kind": "sine", "amplitude": 20, "omega": 1}
@@ -51,6 +52,11 @@ def cli(*arguments, cwd=None, timeout=200):
     """Runs the real command."""
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, encoding="utf-8", timeout=timeout)
+
+
+def run(scenario, changes=None, **options):
+    """A run with a folder, by default inline and without a report."""
+    return trustsync.run(scenario, changes, **{"inline": True, "report": False} | options)
 
 
 def simulate(scenario, changes=None, seeds=None):

@@ -1,6 +1,7 @@
 """Works out where an attack acts, and what the agents there are told of it."""
 
 from collections import defaultdict
+from functools import cache
 from typing import Any
 
 from agents.attacks.injector import (
@@ -31,13 +32,16 @@ def aim(
         _jam(found, attack, named)
         return
     found.agents, signal = named, f"{found.name}.signal"
+    lie = attack.lie or attack.on == "broadcast"
+
+    @cache
+    def ranks() -> Alibis:
+        return _alibis(found) if lie and population.is_audited else {}
 
     def keys(size: int | None) -> dict[str, Any]:
         size = size or given_size(signal, attack.signal, resources)
         spec = signal_spec(signal, attack.signal, size, found.start, population.loop.dt, resources)
-        lie = attack.lie or attack.on == "broadcast"
-        ranks = _alibis(found) if lie and population.is_audited else {}
-        return {"signal": spec, "lie": lie, "sees": attack.sees, "alibis": ranks}
+        return {"signal": spec, "lie": lie, "sees": attack.sees, "alibis": ranks()}
 
     if attack.on in ("actuator", "sensor", "exosystem"):
         for agent in named:

@@ -58,6 +58,10 @@ def plain(value: Any) -> Any:
     if isinstance(value, nx.Graph | Graph):
         graph = value if isinstance(value, Graph) else from_networkx(value)
         return graph_table(graph) | ({"notes": list(graph.notes)} if graph.notes else {})
+    if isinstance(value, nx.reportviews.OutEdgeView | nx.reportviews.OutEdgeDataView):
+        raise ScenarioError(
+            "a view of edges does not say whether they are directed: pass the graph"
+        )
     if isinstance(value, Mapping):
         table = {_name(key): plain(item) for key, item in value.items() if key != "system"}
         return _system(value["system"]) | table if "system" in value else table

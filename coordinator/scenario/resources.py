@@ -58,12 +58,12 @@ class Resources:
             return generators.generate(table.kind, **options(GENERATOR_KEYS))
         directed, agents = table.directed is not False, table.agents or ()
         if table.sequence is None:
-            graph = graph_of(table.edges or [], directed, agents)
-            return replace(graph, notes=tuple(dict.fromkeys([*(table.notes or ()), *graph.notes])))
+            return with_notes(graph_of(table.edges or [], directed, agents), table.notes)
         if not (named := [end for edges in table.sequence for edge in edges for end in edge[:2]]):
             return graph_of([], directed, agents)
         agents = [*agents, named[0]]  # a graph in which nobody is linked still has an agent
-        return Graph.switching([graph_of(edges, directed, agents) for edges in table.sequence])
+        graphs = [graph_of(edges, directed, agents) for edges in table.sequence]
+        return with_notes(Graph.switching(graphs), table.notes)
 
     def table(self, signal: CsvTable) -> SignalFile:
         """A signal file's samples."""
@@ -105,3 +105,8 @@ def graph_of(listed: list[Any], directed: bool, agents: Iterable[object] = ()) -
     """The graph of some edges, each with or without a weight."""
     edges = [(s, r, weight[0] if weight else 1.0) for s, r, *weight in listed]
     return Graph.build(edges + [(r, s, weight) for s, r, weight in edges if not directed], agents)
+
+
+def with_notes(graph: Graph, notes: list[str] | None) -> Graph:
+    """The graph, with what had been noted before its edges were listed."""
+    return replace(graph, notes=tuple(dict.fromkeys([*(notes or ()), *graph.notes])))

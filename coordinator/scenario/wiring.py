@@ -11,7 +11,7 @@ from agents.parts.surroundings import SurroundingsSettings
 from agents.parts.topology import ProximitySettings, SwitchingSettings
 from coordinator.errors import ScenarioError, about
 from coordinator.graph import Graph, check_size
-from coordinator.scenario.resources import graph_of
+from coordinator.scenario.resources import graph_of, with_notes
 from coordinator.schema import shapes
 from coordinator.schema.settings import Settings
 from detection.arrays import Array
@@ -30,10 +30,12 @@ class Links:
         self.physical, self.radar = Graph(graph.agents, ()), np.zeros((0, states))
         self._radar_noise = physical.noise if physical else 0.0
         if physical:
-            for agent in dict.fromkeys(end for edge in physical.edges for end in edge[:2]):
+            ends = (end for edge in physical.edges for end in edge[:2])
+            for agent in dict.fromkeys([*ends, *(physical.agents or ())]):
                 graph.find("physical.edges", agent)
             with about("physical"):
-                self.physical = graph_of(physical.edges, physical.directed, graph.agents)
+                listed = graph_of(physical.edges, physical.directed, graph.agents)
+            self.physical = with_notes(listed, physical.notes)
             if physical.radar:
                 self.radar = shapes.matrix(
                     "physical.radar", physical.radar, None, states, "as wide as A"

@@ -1,6 +1,6 @@
 """The tables that say how the agents are linked, and when they speak."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -22,18 +22,48 @@ FILE_KEYS = (
 GENERATOR_KEYS = ("size", "directed", "offsets", "rows", "columns", "probability", "r", "seed")
 GRAPH_SOURCES = {
     "edges": ("agents", "directed", "notes"),
-    "sequence": ("agents", "directed", "dwell"),
+    "sequence": ("agents", "directed", "dwell", "notes"),
     "file": FILE_KEYS,
     "kind": GENERATOR_KEYS,
 }
 ANY_SOURCE = ("leaders", "range", "position")
 
 
-class GraphTable(Table):
+class ListedLinks(Table):
+    """`notes` are what a reader has to say of listed edges, which a run repeats as warnings."""
+
+    agents: list[Id] | None = None
+    notes: list[str] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _unpack_graphs(cls, data: Any) -> Any:
+        """A graph object in place of edges is by now a table. Its agents and notes stay too."""
+        if not isinstance(data, dict):
+            return data
+        table = dict(data)
+
+        def edges_of(graph: Any) -> Any:
+            if not (isinstance(graph, dict) and "edges" in graph):
+                return graph
+            for key in ("agents", "notes"):
+                if isinstance(known := table.get(key, []), list) and isinstance(
+                    graph.get(key), list
+                ):
+                    table[key] = [*known, *graph[key]]
+            return graph["edges"]
+
+        if "edges" in table:
+            table["edges"] = edges_of(table["edges"])
+        if isinstance(table.get("sequence"), list):
+            table["sequence"] = [edges_of(graph) for graph in table["sequence"]]
+        return table
+
+
+class GraphTable(ListedLinks):
     """The digraph: listed `edges`, a `sequence` of such lists, a `file`, or a generator's `kind`.
 
     With a `range`, a link exists only while the `position`s of its two agents are that close.
-    `notes` are what a reader has to say of the listed edges, which a run repeats as warnings.
     """
 
     edges: Edges | None = None
@@ -41,7 +71,6 @@ class GraphTable(Table):
     dwell: Positive | None = None
     range: Positive | None = None
     position: Indices | None = None
-    agents: list[Id] | None = None
     leaders: list[Id] = []
     directed: bool | None = None
     file: str | None = None
@@ -52,7 +81,6 @@ class GraphTable(Table):
     variable: str | None = None
     encoding: str | None = None
     laplacian: bool | None = None
-    notes: list[str] | None = None
     kind: str | None = None
     size: int | None = None
     offsets: list[int] | None = None
@@ -77,7 +105,7 @@ class GraphTable(Table):
         return self
 
 
-class PhysicalTable(Table):
+class PhysicalTable(ListedLinks):
     """Links between the plants. On each, a sensor reads `radar`·(x_j − x_i), with `noise`."""
 
     edges: Edges

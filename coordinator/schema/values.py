@@ -7,7 +7,6 @@ from typing import Annotated, Any, TypeVar
 from pydantic import (
     AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     PlainValidator,
@@ -149,11 +148,6 @@ def _edge(value: Any) -> list[Any]:
     return [*_pair(value[:2]), *map(_number, value[2:])]
 
 
-def _edges_of(value: Any) -> Any:
-    """A graph object has by now become its table."""
-    return value["edges"] if isinstance(value, dict) and "edges" in value else value
-
-
 def _bounds(value: Any) -> list[Any]:
     if not isinstance(value, list) or len(value) != 2:
         raise ValueError(f"expected [low, high], got {value!r:.60}")
@@ -187,7 +181,7 @@ Edge = Annotated[
     PlainValidator(_edge),
     _schema({"type": "array", "prefixItems": [_ID, _ID, _NUMBER], "minItems": 2, "maxItems": 3}),
 ]
-Edges = Annotated[list[Edge], Field(max_length=limits.LINKS), BeforeValidator(_edges_of)]
+Edges = Annotated[list[Edge], Field(max_length=limits.LINKS)]
 Bounds = Annotated[
     Any,
     PlainValidator(_bounds),

@@ -2,7 +2,17 @@
 
 import numpy as np
 import pytest
-from cases import IMP, assert_same, attack, figures, five, one_agent, simulate, take_step
+from cases import (
+    IMP,
+    INTEGRATOR,
+    assert_same,
+    attack,
+    figures,
+    five,
+    one_agent,
+    simulate,
+    take_step,
+)
 
 import trustsync
 from agents.defences.audited.views import alibis, convicting
@@ -12,7 +22,6 @@ COMPLETE = {"kind": "complete", "size": 6}
 DENSE = {"kind": "circulant", "size": 10, "offsets": [1, 2, 3, 4, 5]}
 PAIRS = [(i, i % 8 + 1) for i in range(1, 9)] + [(1, 5)]
 SPARSE = {"edges": [list(link) for j, i in PAIRS for link in ((j, i), (i, j))]}
-INTEGRATOR = {"A": [[0]], "B": [[1]]}
 PUSH, STILL = ({"kind": "constant", "value": value} for value in (5, 0))
 BAD_NETWORK = [
     {"kind": "loss", "probability": 0.2},

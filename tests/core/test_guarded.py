@@ -97,6 +97,11 @@ def test_without_an_attack_it_is_exactly_the_undefended_law():
     assert np.array_equal(simulate(scenario).agent("x"), undefended.agent("x"))
 
 
+def test_model_error_beyond_the_stated_tolerance_looks_like_an_attack():
+    changes = {"dynamics.mismatch": 0.05, "defence.model_tolerance": 0}
+    assert figures(five(), changes, [0])["false_alarms"] > 0
+
+
 @pytest.mark.parametrize(
     "burst",
     [
@@ -177,6 +182,11 @@ def test_heterogeneous_agents_are_defended():
     )
     assert (own["error"], own["links_rightly_cut"]) == (0, 0)
     assert own["detection_delay"] <= 0.1
+
+
+@pytest.mark.parametrize("path", sorted(LIMITS.glob("*.toml")), ids=lambda path: path.stem)
+def test_each_documented_limit_is_one(path):
+    assert figures(path, seeds=[0])["error"] > 0.5
 
 
 @pytest.mark.parametrize("name", ["early-liar", "no-second-path"])

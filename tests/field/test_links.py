@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from cases import FIVE, IMP, assert_same, attack, five, simulate
+from cases import FIVE, IMP, INTEGRATOR, assert_same, attack, five, simulate
 from field.combinations import PLUGINS
 
 import trustsync
@@ -11,7 +11,6 @@ from coordinator.inline import Simulation
 from coordinator.scenario.amending import amend
 from coordinator.scenario.code import permit
 
-INTEGRATOR = {"A": [[0]], "B": [[1]]}
 TRIGGER = {"rule": "threshold", "threshold": 0.2}
 
 
@@ -92,8 +91,8 @@ def test_a_predicting_trigger_stays_silent_while_the_model_holds():
 
 
 def test_an_agent_that_doubts_itself_says_so_at_once():
-    small = attack(5, 3.0, constant(2))
-    block = simulate(five(communication=TRIGGER | {"threshold": 50.0}, attack=[small]))
+    small, quiet = attack(5, 3.0, constant(0.01)), TRIGGER | {"threshold": 50.0}
+    block = simulate(five(communication=quiet, attack=[small]), {"defence.model_tolerance": 0})
     assert np.flatnonzero(block.agent("message_sent")[4]).tolist() == [0, 301]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from cases import COMMAND, assert_identical, attack, five, write
+from cases import COMMAND, assert_identical, attack, five, run, write
 
 import trustsync
 
@@ -27,17 +27,17 @@ class Helped(Signal):
 """
 
 
-def run(scenario=SHORT, **options):
-    return trustsync.run(scenario, **{"inline": True, "report": False} | options)
-
-
 def python(script, name="script.py"):
     Path(name).write_text(script)
     return subprocess.run([sys.executable, name], capture_output=True, text=True, timeout=100)
 
 
 def test_results_give_their_data_or_an_error_wherever_the_process_has_moved(monkeypatch):
-    first, second, sweep = run(out="a"), run(out="b"), trustsync.sweep(SHORT, seeds=1, report=False)
+    first, second, sweep = (
+        run(SHORT, out="a"),
+        run(SHORT, out="b"),
+        trustsync.sweep(SHORT, seeds=1, report=False),
+    )
     sweep = trustsync.open_sweep("sweeps/latest")
     Path("elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
@@ -55,8 +55,8 @@ def test_results_give_their_data_or_an_error_wherever_the_process_has_moved(monk
 
 def test_names_with_a_colon_or_a_tilde_are_local(monkeypatch):
     monkeypatch.setenv("HOME", str(home := Path("home").absolute()))
-    assert run(out="run-12:30").frame().shape[0] == 5 * 51
-    assert run(out="~/r").path == home / "r" == trustsync.open_run("~/r").path
+    assert run(SHORT, out="run-12:30").frame().shape[0] == 5 * 51
+    assert run(SHORT, out="~/r").path == home / "r" == trustsync.open_run("~/r").path
     assert trustsync.open_run("~/r").export("~/r.csv") == home / "r.csv"
     assert trustsync.load("~/r/scenario.toml").steps == 51 and not Path("~").exists()
 

@@ -7,16 +7,12 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.io
-from cases import attack, cli, five, simulate, write
+from cases import INTEGRATOR, attack, cli, five, run, simulate, write
 
 import trustsync
 from trustsync.analysis.wording import analysis_lines
 
-INTEGRATOR = {"A": [[0]], "B": [[1]]}
-
-
-def run(scenario):
-    return trustsync.run(scenario, inline=True, report=False)
+LOOPED = nx.DiGraph([(1, 2), (2, 2)])
 
 
 @pytest.mark.parametrize(
@@ -36,6 +32,10 @@ def run(scenario):
             "command.0: starts after",
         ),
         ({"defence.window": 0.01}, "defence.window: 0.1 s is used"),
+        ({"graph.edges": LOOPED}, "graph: self-loops dropped: 1"),
+        ({"graph.sequence": [LOOPED, LOOPED]}, "graph: self-loops dropped: 1"),
+        ({"physical.edges": LOOPED, "physical.radar": [[1, 0]]}, "physical: self-loops dropped: 1"),
+        ({"physical": LOOPED, "physical.radar": [[1, 0]]}, "physical: self-loops dropped: 1"),
         ({"graph": nx.MultiDiGraph([(1, 2), (1, 2)])}, "graph: repeated links merged"),
         ({"graph": nx.DiGraph([(1, 2, {"w": 3})])}, "graph: all weights are 1"),
     ],
@@ -139,3 +139,11 @@ def test_an_attack_on_an_agent_that_is_down_says_when_it_acted():
         five(duration=1.0, attack=[attack(5, 0.5), attack(3, 0.5)], fault=crashes)
     ).verdict
     assert "it never acted" in verdict and "was down until 0.8 s" in verdict
+
+
+def test_a_graph_in_place_of_edges_keeps_its_unlinked_agents():
+    graph = nx.DiGraph([(1, 2)])
+    graph.add_node(3)
+    assert trustsync.load(five(), {"graph.edges": graph}).agents == (1, 2, 3)
+    with pytest.raises(trustsync.ScenarioError, match="pass the graph"):
+        trustsync.load(five(), {"graph.edges": graph.edges})

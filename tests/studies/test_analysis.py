@@ -2,12 +2,11 @@ import json
 
 import numpy as np
 import pytest
-from cases import IMP, attack, cli, five, simulate, write
+from cases import IMP, INTEGRATOR, attack, cli, five, simulate, write
 from scipy.spatial.distance import pdist
 
 import trustsync
 
-INTEGRATOR = {"A": [[0]], "B": [[1]]}
 DOUBLE = {"A": [[0, 1], [0, 0]], "B": [[0], [1]]}
 RAMP = {"kind": "ramp", "slope": 1}
 

@@ -65,7 +65,8 @@ class Judge:
 
         def results() -> Iterator[tuple[str, Keys]]:
             (best,) = reference()
-            limits = (0.1 if attacked else 0.05) + 2 * best["spread"], 0.25 + 2 * best["error"]
+            margin = suite.SPREAD_MARGIN if attacked else suite.HARMLESS_MARGIN
+            limits = margin + 2 * best["spread"], suite.ERROR_MARGIN + 2 * best["error"]
             yield from ((name, _result(rows(), *limits)) for name, rows in started.items())
 
         return results()
@@ -83,10 +84,10 @@ class Judge:
                     "spread": np.nan,
                     "error": np.nan,
                 }
-                yield name, _result([failed], 0.25, 1.5)
+                yield name, _result([failed], *suite.SEARCHED_LIMITS)
                 continue
             fresh = trials.start(search.attacked(worst), range(seed + 1, seed + 1 + _FRESH_SEEDS))
-            yield name, _result(fresh(), 0.25, 1.5) | {"attack": json.dumps(worst)}
+            yield name, _result(fresh(), *suite.SEARCHED_LIMITS) | {"attack": json.dumps(worst)}
 
 
 def _result(rows: Rows, spread_limit: float, error_limit: float) -> Keys:

@@ -28,10 +28,13 @@ ENTRANTS: dict[str, Keys] = {
 Case = tuple[str, Scenario]
 """What is special about a case, and its scenario."""
 
+SPREAD_MARGIN, ERROR_MARGIN, HARMLESS_MARGIN = 0.1, 0.25, 0.05
+SEARCHED_LIMITS = 0.25, 1.5
 RULES = {
-    "oracle": "spread ≤ 0.1 + 2 × an oracle's, and error ≤ 0.25 + 2 × its error",
-    "harmless": "spread ≤ 0.05 + 2 × the undefended spread",
-    "searched": "mean spread ≤ 0.25 and mean error ≤ 1.5, on fresh seeds",
+    "oracle": f"spread ≤ {SPREAD_MARGIN} + 2 × an oracle's, "
+    f"and error ≤ {ERROR_MARGIN} + 2 × its error",
+    "harmless": f"spread ≤ {HARMLESS_MARGIN} + 2 × the undefended spread",
+    "searched": "mean spread ≤ {} and mean error ≤ {}, on fresh seeds".format(*SEARCHED_LIMITS),
 }
 
 

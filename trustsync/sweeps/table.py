@@ -1,7 +1,6 @@
 """A sweep's tidy table, one row for each run, and its statistics for each grid point."""
 
 import json
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -55,16 +54,15 @@ def point_table(plan: Plan) -> Any:
 
 def read_table(folder: Path, plan: Plan) -> Any:
     """The runs that are done. A diverged run has infinite error and spread."""
-    rows = [
-        {"row": batch.first + i, "point": batch.point, "seed": seed}
-        | row
-        | {"warnings": warnings or None}
-        for batch, part in read_parts(folder, plan)
-        for warnings in [
-            "\n".join(chain(*plan.warnings[batch.point :][:1], part.get("warnings", ())))
-        ]
-        for i, (seed, row) in enumerate(zip(batch.seeds, part["rows"], strict=True))
-    ]
+    rows = []
+    for batch, part in read_parts(folder, plan):
+        planned = plan.warnings[batch.point] if plan.warnings else []
+        shared = {
+            "point": batch.point,
+            "warnings": "\n".join(planned + part.get("warnings", [])) or None,
+        }
+        for i, (seed, row) in enumerate(zip(batch.seeds, part["rows"], strict=True)):
+            rows.append({"row": batch.first + i, "seed": seed} | row | shared)
     figures = [*FIGURES, "score", "null_score"]
     standard = ["seed", "status", *figures, "message", "warnings", *TRAFFIC]
     columns = list(
