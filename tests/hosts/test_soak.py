@@ -6,4 +6,5 @@ from benchmarks.soak import soak
 
 @pytest.mark.parametrize("seed", [1, slow(7), slow(8)])
 def test_a_few_runs_of_the_soak(tmp_path, seed):
-    assert soak(seed, tmp_path)[3] in ("finished", "failed", "interrupted")
+    outcomes = "finished", "finished, rejoined", "failed", "interrupted"
+    assert soak(seed, tmp_path)[3] in outcomes
