@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from trustsync.comparison import compare
     from trustsync.live.client import inject
     from trustsync.ranking.api import Benchmark, benchmark
+    from trustsync.report.style import defence_style, paper_style
     from trustsync.results import Run, open_run
     from trustsync.search.api import WorstCase, worst_case
     from trustsync.sweeps.api import Sweep, open_sweep, sweep
@@ -64,6 +65,7 @@ _HOMES = {
     "trustsync.live.client": ("inject",),
     "trustsync.ranking.api": ("Benchmark", "benchmark"),
     "trustsync.search.api": ("WorstCase", "worst_case"),
+    "trustsync.report.style": ("defence_style", "paper_style"),
     "trustsync.results": ("Run", "open_run"),
     "trustsync.sweeps.api": ("Sweep", "open_sweep", "sweep"),
 }
@@ -72,9 +74,9 @@ __all__ = [
     "Benchmark", "ControlLaw", "Defence", "Design", "DesignBasis", "GroupInbox", "GroupView",
     "Inbox", "Knowledge", "LocalView", "Measure", "MessageField", "Monitor", "Outbox", "Plant",
     "Quantity", "Run", "RunError", "Scenario", "ScenarioError", "SendRule", "Signal", "Spec",
-    "Sweep", "WorstCase", "__version__", "analyze", "benchmark", "bundled", "compare", "folded_kl",
-    "folded_kl_as_printed", "gaussian_kl", "inject", "load", "open_run", "open_sweep", "run",
-    "sweep", "worst_case",
+    "Sweep", "WorstCase", "__version__", "analyze", "benchmark", "bundled", "compare",
+    "defence_style", "folded_kl", "folded_kl_as_printed", "gaussian_kl", "inject", "load",
+    "open_run", "open_sweep", "paper_style", "run", "sweep", "worst_case",
 ]  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""A run as one file for numpy, MATLAB or a spreadsheet."""
+"""A run as one file for numpy, MATLAB, a spreadsheet or LaTeX."""
 
 import csv
 import os
@@ -14,6 +14,7 @@ import scipy.io
 from coordinator.errors import ScenarioError
 from coordinator.telemetry.tables import agent_columns
 from transport.platforms import replace
+from trustsync.report.summary_tables import headline_latex
 from trustsync.run_folder import RunFolder
 
 _MAT_BYTES = 2**31
@@ -30,7 +31,9 @@ def as_text(cell: Any) -> Any:
 def export(run: RunFolder, path: Path) -> Path:
     """Writes the file whole or not at all, in the format of its suffix."""
     if (write := _WRITERS.get(path.suffix.lower())) is None:
-        raise ScenarioError(f"{path}: cannot export to {path.suffix!r}: use .npz, .mat or .csv")
+        raise ScenarioError(
+            f"{path}: cannot export to {path.suffix!r}: use .npz, .mat or .csv, or .tex"
+        )
     draft = path.with_name(f".{os.getpid()}-{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -115,8 +118,13 @@ def _write_csv(run: RunFolder, path: Path) -> None:
                 )
 
 
+def _write_tex(run: RunFolder, path: Path) -> None:
+    path.write_text(headline_latex(run), encoding="utf-8")
+
+
 _WRITERS: dict[str, Callable[[RunFolder, Path], None]] = {
     ".npz": _write_npz,
     ".mat": _write_mat,
     ".csv": _write_csv,
+    ".tex": _write_tex,
 }

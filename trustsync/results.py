@@ -1,10 +1,16 @@
 """A run as users get it: the data in its folder, and what can be made of them."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from agents.specs import AgentId
 from coordinator.storage import user_path
 from trustsync.run_folder import RunFolder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 LATEST = "runs/latest"
 
@@ -22,6 +28,41 @@ class Run(RunFolder):
         from trustsync.verdict import verdict_lines
 
         return "\n".join(f"{label:<9} {text}" for label, text in verdict_lines(self))
+
+    def _repr_html_(self) -> str:
+        from trustsync.report.cells import cell
+        from trustsync.verdict import verdict_lines
+
+        figure = self.plot("output") if self.steps else None
+        return cell(f"Run {self.path.name}", verdict_lines(self), figure=figure)
+
+    def plot(
+        self,
+        *what: str,
+        agents: Sequence[AgentId] | None = None,
+        components: Sequence[int] | None = None,
+        t: float | None = None,
+    ) -> "Figure":
+        """A matplotlib figure, one column wide, with its plots above one another.
+
+        A long run keeps the lowest and highest value of each stretch.
+
+        Args:
+            *what: Any of `quantities` or `measures`, by default `"x"`; `"distance"` from the intact
+                agents' mean; or the name of a file of `figures`, such as `"graph"` or `"plane"`.
+            agents: The agents to show, with their in-links. Beyond 12, most share a band.
+            components: Those to show of a state, output or input, from 0; by default up to four.
+            t: The time at which to show the plane; by default the end.
+        """
+        from trustsync.report.figures import plot
+
+        return plot(self, what or ("x",), agents, components, t)
+
+    def latex(self) -> str:
+        """The figures of merit as a LaTeX `tabular`, which needs the package booktabs."""
+        from trustsync.report.summary_tables import headline_latex
+
+        return headline_latex(self)
 
     def export(self, path: str | os.PathLike[str]) -> Path:
         """Writes the run as `.npz`, `.mat` or `.csv`."""

@@ -13,14 +13,13 @@ from coordinator.telemetry import watch
 from detection.arrays import Array, Shape
 
 _TAIL_SECONDS = 10.0
-_TRACE_POINTS = 600
 _NOT_YET = np.iinfo(np.int64).max
 
 
 class Metrics:
     """Feed it the blocks of `steps` steps, each with the same steps of the attack-free twin.
 
-    With `trace`, it keeps `t`, `spread` and `error` of the first seed at evenly spaced steps.
+    It keeps up to `trace` values of spread and error in `traces`, every `trace_stride` steps.
     `trackers` follow the scenario's measures, those of a plug-in only if some are `allowed`. With
     `keep`, `series` has each one's numbers, block by block. `sent` (N, ...) counts messages.
     It uses ground truth, so it belongs to the coordinator and to no agent.
@@ -34,7 +33,7 @@ class Metrics:
         batch: Shape = (),
         *,
         allowed: Allowed | None = None,
-        trace: bool = False,
+        trace: int = 0,
         keep: bool = False,
     ) -> None:
         settings, graph = scenario.settings, scenario.graph
@@ -62,7 +61,8 @@ class Metrics:
         self.rightly_cut, self.wrongly_cut = np.zeros((2, *links), dtype=bool)
         self.sent = np.zeros(agents, dtype=int)
         self.overflow = np.full(agents, _NOT_YET)
-        self.trace: dict[str, list[float]] = {"t": [], "spread": [], "error": []} if trace else {}
+        self.traces: dict[str, list[Array]] = {"spread": [], "error": []} if trace else {}
+        self.trace_stride = -(-steps // max(trace, 1))
         self._false_alarms = np.zeros(batch, dtype=int)
         self._unsettled = np.full(batch, -1)
         self._sums = {name: np.zeros((2, *batch)) for name in ("spread", "error")}
@@ -159,19 +159,16 @@ class Metrics:
         late = np.where(gap > self._tolerance, steps, -1).max(axis=0)
         self._unsettled = np.maximum(self._unsettled, late)
         without = outputs if self.attack_start is None else None
-        if self.trace or block.stop > self.tail_start:
+        if self.traces or block.stop > self.tail_start:
             without = without if twin is None else self._outputs(twin)
         if block.stop > self.tail_start:
             tail = slice(max(self.tail_start - block.start, 0), None)
             for name, value in _distances(outputs, without, np.s_[:, tail]).items():
                 self._sums[name] += np.nansum(value, axis=0), (~np.isnan(value)).sum(axis=0)
-        if self.trace:
-            every = -(-self._steps // _TRACE_POINTS)
-            rows = slice(-block.start % every, None, every)
-            first = np.s_[:, rows, :, 0] if self._batch else np.s_[:, rows]
-            self.trace["t"] += (steps.ravel()[rows] * self._dt).tolist()
-            for name, value in _distances(outputs, without, first).items():
-                self.trace[name] += value.tolist()
+        if self.traces:
+            rows = slice(-block.start % self.trace_stride, None, self.trace_stride)
+            for name, values in _distances(outputs, without, np.s_[:, rows]).items():
+                self.traces[name].extend(values)
 
     def _push_scores(self, block: Block, twin: Block | None) -> None:
         """The peak of divergence over threshold from the attack's start, with it and without."""

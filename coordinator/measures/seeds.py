@@ -18,7 +18,7 @@ def twin_of(
     return Simulation(scenario, seeds, allowed, attacks=False, layout=layout)
 
 
-def measure(scenario: Scenario, seeds: Seeds, allowed: Allowed, *, trace: bool = False) -> Metrics:
+def measure(scenario: Scenario, seeds: Seeds, allowed: Allowed, *, trace: int = 0) -> Metrics:
     """Runs the seeds as one group, beside their attack-free twins."""
     deployment = scenario.deploy(allowed)
     known = scenario, scenario.steps, deployment.thresholds, np.shape(seeds)

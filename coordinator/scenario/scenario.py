@@ -1,5 +1,6 @@
 """A scenario with everything resolved: its graph, its gains and what each agent is told."""
 
+import html
 import math
 from collections.abc import Mapping
 from copy import deepcopy
@@ -12,8 +13,10 @@ from agents.specs import AgentId
 from coordinator.design.loop import design_loop
 from coordinator.errors import ScenarioError, about
 from coordinator.scenario.deployment import Deployment, design_defence
+from coordinator.scenario.display import Display
 from coordinator.scenario.injections import Injections
 from coordinator.scenario.measures import planned_measures
+from coordinator.scenario.outline import assignments, outline
 from coordinator.scenario.overrides import assign, plain
 from coordinator.scenario.population import Population
 from coordinator.scenario.reading import read_toml
@@ -53,6 +56,8 @@ class Scenario:
                 with about("defence.kind"):
                     self.defence = self.resources.plugin(settings.defence.kind)
             self.measures = planned_measures(self.population, self.resources)
+        self.display = Display(self.population, (measure.name for measure in self.measures))
+        self.changes: dict[str, Any] = {}
         self._deployment: Deployment | None = None
 
     @classmethod
@@ -76,14 +81,27 @@ class Scenario:
             table = plain(data)
             for key, value in changes.items():
                 assign(table, key, value)
-        return cls(table, source, resources)
+        scenario = cls(table, source, resources)
+        scenario.changes = plain(changes)
+        return scenario
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """Another scenario with some dotted keys changed. Gains left open are designed again."""
-        return Scenario.changed(self._data, changes, self.source, self.resources)
+        scenario = Scenario.changed(self._data, changes, self.source, self.resources)
+        scenario.changes = self.changes | scenario.changes
+        return scenario
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.agents)} agents, {self.settings.defence.kind}>"
+
+    def _repr_html_(self) -> str:
+        lines = outline(self.settings, self.graph)
+        lines += [("Changed", assignments(self.changes))] * bool(self.changes)
+        lines += [("Warning", text) for text in self.warnings]
+        row = '<tr><th style="text-align: left">{}</th><td style="text-align: left">{}</td></tr>'
+        rows = "".join(row.format(*map(html.escape, line)) for line in lines)
+        title = f"<p><b>Scenario {html.escape(self.name)}</b></p>"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{title}<table>{rows}</table></div>'
 
     @property
     def data(self) -> dict[str, Any]:
@@ -112,7 +130,7 @@ class Scenario:
     @property
     def warnings(self) -> list[str]:
         """What is allowed but probably not meant."""
-        return warnings_of(self.population, self.injections, self.resources)
+        return warnings_of(self.population, self.injections, self.resources) + self.display.warnings
 
     @property
     def readings(self) -> list[str]:

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from agents.design import NotNegative, Positive
 from coordinator import limits
 from coordinator.schema.defence import DefenceTable
+from coordinator.schema.display import LabelsTable, PlaneTable
 from coordinator.schema.kinds import known_or_plugin
 from coordinator.schema.measures import AnyMeasure
 from coordinator.schema.network import CommunicationTable, GraphTable, PhysicalTable
@@ -116,6 +117,8 @@ class Settings(Table):
     runtime: RuntimeTable = RuntimeTable()
     metrics: MetricsTable = MetricsTable()
     measure: list[AnyMeasure] = []
+    labels: LabelsTable = LabelsTable()
+    plane: PlaneTable | None = None
 
     @property
     def assumed_noise(self) -> NoiseTable:

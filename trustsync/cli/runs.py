@@ -94,10 +94,10 @@ def report(
 
 
 def export(
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A .npz, .mat or .csv file.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .npz, .mat, .csv or .tex file.")],
     folder: common.RunArgument = LATEST,
 ) -> None:
-    """Export a run for numpy, MATLAB or a spreadsheet."""
+    """Export a run for numpy, MATLAB or a spreadsheet, or its figures of merit for LaTeX."""
     from trustsync.results import open_run
 
     say(open_run(folder).export(out))

@@ -129,7 +129,7 @@ def _seeds(text: str | None) -> int | Iterable[int]:
 def _say_results(result: "Sweep") -> None:
     from trustsync.sweeps.report import summary_text
 
-    header, rows = summary_text(result)
+    header, rows = summary_text(result, in_words=False)
     say_table(header, rows[:_MOST_ROWS])
     if len(rows) > _MOST_ROWS:
         say(f"... and {len(rows) - _MOST_ROWS} more grid points")

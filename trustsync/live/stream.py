@@ -12,6 +12,7 @@ from trustsync.report.events import event_rows
 from trustsync.report.layout import Picture
 from trustsync.report.packing import pack
 from trustsync.report.panels import panels_of
+from trustsync.report.plane import Plane, pack_frames
 from trustsync.report.roles import Roles
 from trustsync.report.spans import spans_of
 
@@ -58,10 +59,12 @@ class _View:
         roles = Roles(scenario, step)
         self._picture = Picture(roles)
         self._panels = panels_of(scenario, journal.manifest, roles, _COMPONENTS)
+        self._plane = Plane(scenario, self._picture) if scenario.display.position else None
 
     def setup(self) -> dict[str, Any]:
         panels = [panel.describe() for panel in self._panels]
-        return {"graph": self._picture.describe(), "panels": panels}
+        axes = self._plane.axes if self._plane else None
+        return {"graph": self._picture.describe(), "panels": panels, "plane": axes}
 
     def update(self, scenario: Scenario, unseen: FeedUpdate) -> dict[str, Any]:
         update: dict[str, Any] = {"events": list(event_rows(scenario, unseen.events))}
@@ -69,4 +72,6 @@ class _View:
             update["times"] = [step * scenario.settings.dt for step in unseen.steps]
             update["values"] = [pack(panel.rows(unseen.samples)) for panel in self._panels]
             update["state"] = self._picture.state(unseen.samples)
+            if self._plane:
+                update["plane"] = pack_frames(*self._plane.read(unseen.samples))
         return update

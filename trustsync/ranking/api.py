@@ -4,20 +4,28 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from coordinator.errors import ScenarioError, suggestion
 from coordinator.scenario.code import permit
 from coordinator.scenario.overrides import plain
-from coordinator.storage import claim, write_json
+from coordinator.storage import claim, write_json, write_whole
 from coordinator.versions import __version__
 from trustsync.ranking import cases, scores, suite
 from trustsync.ranking.judging import Judge
-from trustsync.ranking.page import write_page
+from trustsync.ranking.page import ranking_text, write_page
+from trustsync.report.cells import cell
+from trustsync.report.labels import defence_names
+from trustsync.report.latex import tabular
 from trustsync.sweeps.table import write_csv
 from trustsync.sweeps.trials import local_trials
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_OURS = ("results.csv", "ranking.tex", "report.html", "figures")
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,26 @@ class Benchmark:
     path: Path
     table: Any
     ranking: Any
+
+    def _repr_html_(self) -> str:
+        names = defence_names(list(self.ranking.index))
+        told = [("Told", f"{names[kind]}: {text}") for kind, text in self.ranking["told"].items()]
+        return cell(f"Benchmark {self.path.name}", told, self._in_words(), self.plot())
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of each defence's score and success rates."""
+        from trustsync.ranking.figure import ranking_figure
+
+        return ranking_figure(self.table, self.ranking)
+
+    def latex(self) -> str:
+        """The ranking as a LaTeX `tabular`, which needs the package booktabs."""
+        return tabular(*self._in_words())
+
+    def _in_words(self) -> tuple[list[str], list[list[str]]]:
+        header, rows = ranking_text(self.table, self.ranking)
+        names = defence_names(list(self.ranking.index))
+        return header, [[names[kind], *rest] for kind, *rest in rows]
 
 
 def benchmark(
@@ -52,8 +80,8 @@ def benchmark(
         jobs, allow_code, progress, "running", sum(map(judge.runs, chosen))
     ) as trials:
         told = {name: _told(keys, allow_code) for name, keys in entrants.items()}
-        ours, name = ("results.csv", "report.html"), "quick" if quick else "full"
-        folder = claim(out, Path("rankings"), name, "benchmark.json", ours)
+        name = "quick" if quick else "full"
+        folder = claim(out, Path("rankings"), name, "benchmark.json", _OURS)
         rows: list[dict[str, Any]] = []
         for track in chosen:
             rows += judge.rows(track, trials)
@@ -65,8 +93,10 @@ def benchmark(
     write_json(
         folder / "benchmark.json", about | {"ranking": ranking.to_dict("index"), "rates": rates}
     )
-    write_page(folder / "report.html", about, chosen, table, ranking)
-    return Benchmark(folder, table, ranking)
+    result = Benchmark(folder, table, ranking)
+    write_whole(folder / "ranking.tex", result.latex().encode(errors="replace"))
+    write_page(folder, about, chosen, table, ranking, result.plot())
+    return result
 
 
 def _entrants(defences: Sequence[str], params: Mapping[str, Any]) -> dict[str, cases.Keys]:

@@ -1,5 +1,6 @@
 """The benchmark's page, and its ranking as text."""
 
+import base64
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -31,15 +32,24 @@ def _percent(rate: float, low: float, high: float) -> str:
 
 
 def write_page(
-    path: Path, about: dict[str, Any], tracks: Sequence[suite.Track], table: Any, ranking: Any
+    folder: Path,
+    about: dict[str, Any],
+    tracks: Sequence[suite.Track],
+    table: Any,
+    ranking: Any,
+    figure: Any,
 ) -> None:
     """The ranking, what each defence was told, each track by kind, and the winner's failures."""
+    from trustsync.report.style import save
+
+    image = save(figure, folder / "figures" / "ranking")[0].read_bytes()
     defences = list(ranking.index)
     lost = table[(table["defence"] == defences[0]) & ~table["success"]]
     failed = table[table["status"] == "failed"].groupby("defence")["message"]
     page = render(
         "benchmark.html",
         about=about,
+        image=base64.b64encode(image).decode(),
         ranking=ranking.to_dict("index"),
         rates=scores.rates(table, ["defence", "track"]).to_dict("index"),
         tracks=tracks,
@@ -48,7 +58,7 @@ def write_page(
         lost=lost[lost["status"] != "failed"].head(_MOST_FAILURES).to_dict("records"),
         failed=[(defence, len(messages), messages.iloc[0]) for defence, messages in failed],
     )
-    write_whole(path, page.encode())
+    write_whole(folder / "report.html", page.encode())
 
 
 def _details(

@@ -1,6 +1,7 @@
 """One pass over a run's telemetry, which leaves all that its page or its figures plot."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from detection.arrays import Array
 from trustsync.report.decimation import Extremes
 from trustsync.report.layout import Picture
 from trustsync.report.panels import Panel, distance_reader, measure_panels, panels_of
+from trustsync.report.plane import Frames, Plane
 from trustsync.report.roles import Roles
 from trustsync.report.spans import spans_of
 from trustsync.run_folder import RunFolder
@@ -19,15 +21,23 @@ _MAP_ROWS, _MAP_COLUMNS = 250, 500
 
 
 class Digest:
-    """`traces` pairs each panel with its rows (height, P) at `times` (P).
+    """`traces` pairs each of the `panels` with its rows (height, P) at `times` (P).
 
     `final` is the graph's state at the end. Where agents share a band, `distances` holds for
-    every `group` agents their largest distance from the intact mean.
+    every `group` agents their largest distance from the intact mean. `frames` has the plane up to
+    the step `until`, if there is one.
     """
 
-    def __init__(self, run: RunFolder, points: int, components: int) -> None:
-        self.roles = roles = _roles(run)
-        self.picture = Picture(roles)
+    def __init__(
+        self,
+        run: RunFolder,
+        roles: Roles,
+        panels: Sequence[Panel],
+        points: int,
+        until: int | None = None,
+    ) -> None:
+        self.roles, self.picture = roles, Picture(roles)
+        self.labels = run.scenario.settings.labels
         self.spans = spans_of(run.scenario, run.steps)
         self.duration = max(run.steps - 1, 1) * run.dt
         self.group = math.ceil(len(run.agents) / _MAP_ROWS)
@@ -35,18 +45,28 @@ class Digest:
         if run.steps and any(series.band for series in roles.agents):
             rows = math.ceil(len(run.agents) / self.group)
             self.distances = Extremes(rows, run.steps, _MAP_COLUMNS)
-        panels = [*measure_panels(run.summary.get("measures", []), run.measures)]
-        panels += panels_of(run.scenario, run.manifest, roles, components)
-        points = min(points, _MOST_VALUES // sum(panel.height for panel in panels))
+        self.frames = None
+        if run.steps and run.scenario.display.position:
+            last = run.steps - 1 if until is None else until
+            self.frames = Frames.evenly(Plane(run.scenario, self.picture), last)
+        points = min(points, _MOST_VALUES // max(sum(panel.height for panel in panels), 1))
         kept = [(panel, Extremes.for_line(panel.height, run.steps, points)) for panel in panels]
         block = None
         for block in run.blocks():
             for panel, extremes in kept:
                 extremes.push(block.start, panel.rows(block))
             self._map(block)
+            if self.frames:
+                self.frames.push(block)
         self.final = self.picture.state(block)
-        self.times = kept[0][1].positions() * run.dt
+        self.times = Extremes.for_line(0, run.steps, points).positions() * run.dt
         self.traces: list[tuple[Panel, Array]] = [(p, extremes.line()) for p, extremes in kept]
+
+    @classmethod
+    def whole(cls, run: RunFolder, points: int, components: int) -> "Digest":
+        """With all the usual panels."""
+        roles = roles_of(run)
+        return cls(run, roles, usual_panels(run, roles, components), points)
 
     def section(self, name: str) -> list[tuple[Panel, Array]]:
         """The traces under one heading."""
@@ -60,11 +80,19 @@ class Digest:
             self.distances.push(block.start, np.fmax.reduceat(each, firsts))
 
 
-def _roles(run: RunFolder) -> Roles:
+def usual_panels(run: RunFolder, roles: Roles, components: int) -> list[Panel]:
+    """The measures, and then the plots that the live page has too."""
+    described, labels = run.summary.get("measures", []), run.scenario.settings.labels
+    measures = measure_panels(labels, described, run.measures)
+    return [*measures, *panels_of(run.scenario, run.manifest, roles, components)]
+
+
+def roles_of(run: RunFolder, shown: Sequence[int] | None = None) -> Roles:
+    """Unless some agents are to be `shown`, it prefers those to which something happened."""
     scenario, summary = run.scenario, run.summary
     index, halts = scenario.graph.index, scenario.injections.halts
     notable = [halt.agents[0] for halt in halts if halt.start < run.steps]
     notable += [index[alarm["agent"]] for alarm in summary["alarms"]]
     cut = (cut["link"] for cut in summary["cuts"])
     links = [scenario.graph.link_index[index[s], index[r]] for s, r in cut]
-    return Roles(scenario, run.steps, notable, links)
+    return Roles(scenario, run.steps, notable, links, shown)

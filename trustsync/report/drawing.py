@@ -10,14 +10,15 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from detection.arrays import Array
 from trustsync.report.digest import Digest
+from trustsync.report.labels import label_for
 from trustsync.report.palette import SPANS
 from trustsync.report.panels import Panel
 from trustsync.report.roles import Series
-from trustsync.report.style import COLUMN, plain
+from trustsync.report.style import COLUMN, PrintFigure, legend, plain
 
 _LINEAR_UP_TO = 1e8
 _SPAN_PLACES = {"attack": (0, 1, 0.09), "fault": (0.975, 1, 0.4), "command": (0, 0.025, 0.8)}
-_LEGEND_LETTERS = 71
+_LEGEND_LETTERS, _AXIS_LETTERS = 71, 22
 _ATTACKED: dict[str, Any] = {"linestyle": (0, (5, 1.5)), "linewidth": 0.6, "zorder": 1.9}
 
 
@@ -26,7 +27,7 @@ def time_figure(digest: Digest, traces: Sequence[tuple[Panel, Array]]) -> Figure
 
     Call it within `paper_style`.
     """
-    figure = Figure(figsize=(COLUMN, 0.75 + 1.15 * max(len(traces), 1.4)))
+    figure = PrintFigure(figsize=(COLUMN, 0.75 + 1.15 * max(len(traces), 1.4)))
     plots = figure.subplots(len(traces), sharex=True, squeeze=False)[:, 0]
     named: list[Series] = []
     for axes, (panel, rows) in zip(plots, traces, strict=True):
@@ -35,7 +36,7 @@ def time_figure(digest: Digest, traces: Sequence[tuple[Panel, Array]]) -> Figure
         if panel.series != named:
             _legend(axes, handles + ([] if named else marks))
             named = panel.series
-    plots[-1].set(xlim=(0, digest.duration), xlabel="Time (s)")
+    plots[-1].set(xlim=(0, digest.duration), xlabel=plain(label_for(digest.labels, "t")))
     figure.align_ylabels(plots)
     return figure
 
@@ -54,7 +55,7 @@ def _draw(axes: Axes, times: Array, panel: Panel, rows: Array) -> list[tuple[str
         entries.append((label, _draw_series(axes, times, series, each_row)))
     for level, (_, colour) in zip(levels, panel.thresholds, strict=True):
         line = axes.axhline(level, color=colour, linestyle=":", zorder=4)
-    axes.set_ylabel(panel.axis)
+    axes.set_ylabel(plain(panel.axis, _AXIS_LETTERS))
     return entries + ([("threshold", line)] if panel.thresholds else [])
 
 
@@ -121,18 +122,9 @@ def _mark_spans(axes: Axes, digest: Digest) -> list[tuple[str, Any]]:
 
 def _legend(axes: Axes, entries: list[tuple[str, Any]]) -> None:
     """Above the plot, in as many columns as fit. The figure grows by its height."""
-    labels, handles = zip(*entries, strict=True)
+    labels = [label for label, _ in entries]
     columns = next((n for n in range(len(labels), 1, -1) if _width(labels, n) < _LEGEND_LETTERS), 1)
-    legend = axes.legend(
-        handles,
-        [""] * len(labels),  # matplotlib would drop a name that starts with an underscore
-        ncols=columns,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        borderaxespad=0,
-    )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(plain(label))
+    legend(axes, entries, ncols=columns, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     if isinstance(figure := axes.figure, Figure):
         figure.set_figheight(figure.get_figheight() + 0.13 * -(-len(labels) // columns))
 

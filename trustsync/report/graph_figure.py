@@ -14,7 +14,7 @@ from matplotlib.patches import Circle
 from trustsync.report.layout import Picture
 from trustsync.report.palette import GREY, ROLES, TRUST
 from trustsync.report.roles import short
-from trustsync.report.style import COLUMN, plain
+from trustsync.report.style import COLUMN, PrintFigure, plain
 
 _TRUST = LinearSegmentedColormap.from_list("trust", TRUST).with_extremes(bad=GREY)
 _RIM = "#333333"
@@ -23,7 +23,7 @@ _RIM = "#333333"
 def graph_figure(picture: Picture, state: dict[str, list[Any]]) -> Figure:
     """Call it within `paper_style`."""
     reach = float(np.abs(picture.points[:, 1]).max()) + 0.32
-    figure = Figure(figsize=(COLUMN, 0.5 + 1.6 * max(reach, 0.7)))
+    figure = PrintFigure(figsize=(COLUMN, 0.5 + 1.6 * max(reach, 0.7)))
     axes = figure.subplots()
     axes.set(xlim=(-1.8, 1.8), ylim=(-reach, reach), aspect="equal")
     axes.set_axis_off()
@@ -33,7 +33,7 @@ def graph_figure(picture: Picture, state: dict[str, list[Any]]) -> Figure:
         figure.colorbar(scale, ax=axes, shrink=0.6, pad=0, ticks=(0, 0.5, 1), label="Final trust")
     _draw_agents(axes, picture)
     _name_agents(axes, picture)
-    handles = _legend(picture, any(state["cut"]))
+    handles = role_handles(picture, any(state["cut"]))
     figure.legend(handles=handles, loc="outside lower center", ncols=5, handlelength=1.2)
     return figure
 
@@ -90,7 +90,9 @@ def _name_agents(axes: Axes, picture: Picture) -> None:
         axes.text(x, y, plain(name), size=size, ha="center", va="center_baseline", zorder=4)
 
 
-def _legend(picture: Picture, any_cut: bool) -> list[Line2D]:
+def role_handles(picture: Picture, any_cut: bool) -> list[Line2D]:
+    """A legend's entries for the roles that there are, and for a cut link."""
+
     def disc(label: str, colour: str, rim: float = 0.5) -> Line2D:
         return Line2D([], [], ls="", marker="o", ms=6, mfc=colour, mec=_RIM, mew=rim, label=label)
 

@@ -14,6 +14,7 @@ from trustsync.report.digest import Digest
 from trustsync.report.events import read_event_rows
 from trustsync.report.html import render
 from trustsync.report.packing import pack
+from trustsync.report.plane import pack_frames
 from trustsync.report.roles import short
 from trustsync.run_folder import RunFolder
 from trustsync.verdict import failures, verdict_lines
@@ -25,14 +26,14 @@ _ANALYSIS_LINES = 40
 
 def write_report(run: RunFolder) -> Path:
     """Writes the page in the run folder. Its size does not grow with the run's."""
-    digest, verdict = Digest(run, _POINTS, _COMPONENTS), verdict_lines(run)
+    digest, verdict = Digest.whole(run, _POINTS, _COMPONENTS), verdict_lines(run)
     analysis = analyze(run.scenario, time_limit=0.5)
     page = render(
         "report.html",
         run=run,
         failure=next((short(each["failure"], 60) for each in failures(run.summary)), ""),
         description=short(run.scenario.settings.description or "", 500),
-        headline=summary_tables.headline(run.summary),
+        headline=summary_tables.headline(run),
         verdict=[(label, short(text, 2000)) for label, text in verdict],
         prediction=prediction_text(analysis),
         outcome=dict(verdict)["Result"],
@@ -63,7 +64,15 @@ def _plot_data(run: RunFolder, digest: Digest) -> dict[str, Any]:
         "times": pack(digest.times[None], exact=True),
         "values": [pack(rows) for _, rows in digest.traces],
         "map": _heat_map(run, digest),
+        "plane": _plane(run, digest),
     }
+
+
+def _plane(run: RunFolder, digest: Digest) -> dict[str, Any] | None:
+    if (frames := digest.frames) is None:
+        return None
+    about = {"axes": frames.plane.axes, "times": (frames.steps * run.dt).tolist()}
+    return about | pack_frames(frames.places, frames.links)
 
 
 def _heat_map(run: RunFolder, digest: Digest) -> dict[str, Any] | None:

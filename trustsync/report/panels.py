@@ -8,34 +8,39 @@ from typing import Any, Literal
 
 import numpy as np
 
+from agents.declarations import Quantity
 from agents.telemetry import Block
-from coordinator.scenario.quantities import from_manifest, is_added
+from coordinator.scenario.quantities import array_name, from_manifest, is_added
 from coordinator.scenario.scenario import Scenario
+from coordinator.schema.display import LabelsTable
 from coordinator.telemetry.watch import OVERFLOW
 from detection.arrays import Array
+from trustsync.report.labels import label_for
 from trustsync.report.palette import CALM
 from trustsync.report.roles import Roles, Series, short
-from trustsync.verdict import label_of
 
 Reader = Callable[[Block], Array]
 
 ADDED, MEASURES = "Other quantities", "Measures"
 _DETECTORS = {
-    "imp": ("Folded-Gaussian divergence (IMP attacks)", "Folded-Gaussian KL"),
-    "non_imp": ("Gaussian divergence (other attacks)", "Gaussian KL"),
-    "self": ("Divergence of the agent's own innovation", "Own KL"),
-    "neighbour": ("Divergence of its neighbours' innovations", "Neighbours' KL"),
+    "imp": ("Folded-Gaussian divergence (IMP attacks)", "Folded-Gaussian divergence (nats)"),
+    "non_imp": ("Gaussian divergence (other attacks)", "Gaussian divergence (nats)"),
+    "self": ("Divergence of the agent's own innovation", "Own divergence (nats)"),
+    "neighbour": ("Divergence of its neighbours' innovations", "Neighbours' divergence (nats)"),
 }
+_STATE_LIKE = {"measured": ("x", "measured"), "injected": ("u", "injected"), "u": ("u", "")}
 _SHARED_THRESHOLD = "#333333"
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One plot. `read` gives a value for every agent or link (K, T), and `axis` is for print.
+    """One plot of the quantity or measure `name`. `read` gives it for every agent or link (K, T).
 
-    A `log` scale ends at `floor`. `thresholds` holds values with their colours.
+    The `title` is for pages and the `axis` for print, both as plain text. A `log` scale ends at
+    `floor`. `thresholds` holds values with their colours.
     """
 
+    name: str
     section: str
     title: str
     axis: str
@@ -44,6 +49,7 @@ class Panel:
     scale: Literal["linear", "log", "unit"] = "linear"
     floor: float = 0.0
     thresholds: list[tuple[float, str]] = field(default_factory=list)
+    component: int | None = None
 
     @property
     def height(self) -> int:
@@ -74,53 +80,82 @@ def panels_of(
     scenario: Scenario, manifest: dict[str, Any], roles: Roles, components: int
 ) -> list[Panel]:
     """All plots of a run, with at most so many components of the state and of the output."""
+    label = partial(label_for, scenario.settings.labels)
+    unit = f" ({unit})" if (unit := scenario.settings.labels.unit) else ""
     found = [
         *_components(scenario, manifest["columns"], roles, components),
         Panel(
+            "distance",
             "Errors",
-            "Distance from the mean of the intact agents",
-            "Distance from\nintact mean",
+            f"Distance from the mean of the intact agents{unit}",
+            label("distance"),
             distance_reader(scenario, roles.intact),
             roles.agents,
             "log",
             scenario.population.noise / 100 or 1e-9,
         ),
         Panel(
+            "tracking_error",
             "Errors",
-            "Local tracking error ‖η‖, cut links included",
-            "Tracking error $\\Vert\\eta_i\\Vert$",
+            f"Local tracking error ‖η‖{unit}, cut links included",
+            label("tracking_error"),
             lambda block: _norm(block.agent("tracking_error")),
             roles.agents,
         ),
         *_divergences(manifest, roles),
         Panel(
+            "belief",
             "Beliefs and trust",
             "Self-belief, as announced",
-            "Self-belief",
+            label("belief"),
             _component("belief", 0),
             roles.agents,
             "unit",
         ),
         Panel(
+            "trust",
             "Beliefs and trust",
             "Trust of each link's receiver in its sender",
-            "Trust",
+            label("trust"),
             lambda block: block.link("trust"),
             roles.links,
             "unit",
         ),
-        *_added(manifest, roles, components),
     ]
+    for quantity in filter(is_added, from_manifest(manifest).quantities):
+        if quantity.name != "model_doubt":  # it changes once at most, and the verdict tells
+            found += quantity_panels(scenario, quantity, roles, components)
     return [panel for panel in found if panel.series]
 
 
-def measure_panels(described: list[dict[str, Any]], series: dict[str, Array]) -> Iterator[Panel]:
+def quantity_panels(
+    scenario: Scenario, quantity: Quantity, roles: Roles, most: int
+) -> Iterator[Panel]:
+    """A plain plot for each of the first components of any quantity."""
+    name, labels = array_name(quantity), scenario.settings.labels
+    title = short(labels.names.get(name) or quantity.title or label_for(labels, name), 80)
+    if quantity.per_link:
+        yield Panel(name, ADDED, title, title, partial(Block.link, name=quantity.name), roles.links)
+        return
+    like, remark = _STATE_LIKE.get(name, ("", ""))
+    given = None if name in labels.names else scenario.display.components.get(like)
+    for k in range(min(quantity.width or 1, most)):
+        text = title if (quantity.width or 1) == 1 else f"{title}, component {k + 1}"
+        text = given[k] + f", {remark}" * bool(remark) if given else text
+        component = None if quantity.width is None else k
+        yield Panel(name, ADDED, text, text, _component(name, k), roles.agents, component=component)
+
+
+def measure_panels(
+    labels: LabelsTable, described: list[dict[str, Any]], series: dict[str, Array]
+) -> Iterator[Panel]:
     """A plot for each of the measures in a summary that has its numbers (T) in `series`."""
     for each in (each for each in described if each["name"] in series):
-        label, values = label_of(each["name"]), series[each["name"]]
+        name, label = each["name"], label_for(labels, each["name"])
         limit = [] if each["limit"] is None else [(each["limit"], _SHARED_THRESHOLD)]
         line = [Series([0], label, CALM[0], attacked=False)]
-        yield Panel(MEASURES, label, label, partial(_steps_of, values), line, thresholds=limit)
+        read = partial(_steps_of, series[name])
+        yield Panel(name, MEASURES, label, label, read, line, thresholds=limit)
 
 
 def _steps_of(values: Array, block: Block) -> Array:
@@ -150,42 +185,34 @@ def _components(
     scenario: Scenario, columns: dict[str, int], roles: Roles, most: int
 ) -> Iterator[Panel]:
     """Of a formation's outputs, only those that differ from the state."""
-    offsets = scenario.population.offsets.values()
+    offsets, given = scenario.population.offsets.values(), dict(scenario.display.components)
+    if offsets and "x" in given:
+        given.setdefault("output", [f"{label}, less its offset" for label in given["x"]])
     output = "Output y" if scenario.population.regulators else "State less its offset, y"
     for name, section, title in (("output", "Outputs", output), ("x", "States", "State x")):
         width = columns.get(name, 0)
         for k in range(min(width, most)):
             if name == "output" and offsets and not any(offset[k] for offset in offsets):
                 continue
-            of = f" of {width} (the first {most} are shown)" if width > most and not k else ""
-            axis = f"{section[:-1]} ${title[-1]}_{{i,{k + 1}}}$"
-            heading = f"{title}, component {k + 1}{of}" if width > 1 else title
-            yield Panel(section, heading, axis, _component(name, k), roles.agents)
+            axis = section[:-1] + f", component {k + 1}" * (width > 1)
+            heading = title + f", component {k + 1}" * (width > 1)
+            if name in given:
+                heading = axis = given[name][k]
+            heading += f" (of {width}, the first {most} are shown)" * (width > most and not k)
+            yield Panel(
+                name, section, heading, axis, _component(name, k), roles.agents, component=k
+            )
 
 
 def _divergences(manifest: dict[str, Any], roles: Roles) -> Iterator[Panel]:
     for k, name in enumerate(manifest["detectors"]):
-        own = short(name).replace("$", r"\$")
-        title, axis = _DETECTORS.get(name, (f"Divergence: {short(name)}", f"Divergence: {own}"))
+        title, axis = _DETECTORS.get(name, (f"Divergence: {short(name)}",) * 2)
         levels = _thresholds([pair[k] for pair in manifest["thresholds"]], roles.agents)
         floor = min((level for level, _ in levels), default=1.0) / 100
         read = _component("divergence", k)
-        yield Panel("Divergences", title, axis, read, roles.agents, "log", floor, levels)
-
-
-def _added(manifest: dict[str, Any], roles: Roles, most: int) -> Iterator[Panel]:
-    """The quantities that parts log besides the standard ones."""
-    for quantity in filter(is_added, from_manifest(manifest).quantities):
-        if quantity.name == "model_doubt":  # it changes once at most, and the verdict tells
-            continue
-        name, title = quantity.name, short(quantity.title or quantity.name, 80)
-        for k in range(min(quantity.width or 1, most)):
-            of = "" if quantity.width is None else f", component {k + 1}"
-            axis = (short(title) + of).replace("$", r"\$")
-            if quantity.per_link:
-                yield Panel(ADDED, title, axis, partial(Block.link, name=name), roles.links)
-            else:
-                yield Panel(ADDED, title + of, axis, _component(name, k), roles.agents)
+        yield Panel(
+            "divergence", "Divergences", title, axis, read, roles.agents, "log", floor, levels
+        )
 
 
 def _thresholds(levels: list[float | None], shown: list[Series]) -> list[tuple[float, str]]:

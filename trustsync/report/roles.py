@@ -1,6 +1,6 @@
 """Each agent's role in a run, and which agents and links get a line of their own in plots."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,10 +35,16 @@ class Roles:
 
     An agent is *compromised* if an attack took it over, *reached* if a path leads to it from an
     attack, and otherwise *intact*. `notable` agents and `cut` links are preferred for lines.
+    If some agents are to be `shown`, plots have only those and their in-links.
     """
 
     def __init__(
-        self, scenario: Scenario, steps: int, notable: Iterable[int] = (), cut: Iterable[int] = ()
+        self,
+        scenario: Scenario,
+        steps: int,
+        notable: Iterable[int] = (),
+        cut: Iterable[int] = (),
+        shown: Sequence[int] | None = None,
     ) -> None:
         self.graph = graph = scenario.graph
         self.intact = scenario.injections.intact(steps)
@@ -54,10 +60,13 @@ class Roles:
         self.all_roots = len(graph.roots) == len(graph.agents)
         self.heads = set(scenario.population.leaders) | set(() if self.all_roots else graph.roots)
         heads = sorted(self.heads)[:1] or [0]
-        picked = _pick(len(graph.agents), _where(~self.intact), exposed, notable, heads)
-        self.agents = _series({i: short(graph.agents[i]) for i in picked}, ~self.intact, "agents")
-        picked = _pick(len(graph.links), _where(self.tainted), cut)
-        self.links = _series({e: self._link_label(e) for e in picked}, self.tainted, "links")
+        agents = range(len(graph.agents)) if shown is None else shown
+        picked = _pick(agents, _where(~self.intact), exposed, notable, heads, shown or ())
+        labels = {i: short(graph.agents[i]) for i in picked}
+        self.agents = _series(labels, agents, ~self.intact, "agents")
+        links = np.flatnonzero(np.isin(graph.ends[1], agents)).tolist()
+        labels = {e: self._link_label(e) for e in _pick(links, _where(self.tainted), cut)}
+        self.links = _series(labels, links, self.tainted, "links")
 
     @property
     def highlighted(self) -> list[int]:
@@ -73,24 +82,27 @@ def _where(marks: Array) -> list[int]:
     return [int(index) for index in np.flatnonzero(marks)]
 
 
-def _pick(count: int, *preferences: Iterable[int]) -> list[int]:
+def _pick(among: Sequence[int], *preferences: Iterable[int]) -> list[int]:
     """All of a small number, and otherwise a few new ones from each preference."""
-    if count <= _ALL_UP_TO:
-        return list(range(count))
+    if len(among) <= _ALL_UP_TO:
+        return list(among)
     picked: list[int] = []
     for preference in preferences:
-        picked += [each for each in dict.fromkeys(preference) if each not in picked][:_FEW]
+        left = set(among).difference(picked)
+        picked += [each for each in dict.fromkeys(preference) if each in left][:_FEW]
     return sorted(picked)
 
 
-def _series(labels: dict[int, str], attacked: Array, noun: str) -> list[Series]:
+def _series(
+    labels: dict[int, str], among: Sequence[int], attacked: Array, noun: str
+) -> list[Series]:
     series: list[Series] = []
     for place, (index, label) in enumerate(labels.items()):
         reds = sum(each.attacked for each in series)
         colour = REDS[reds] if attacked[index] and reds < len(REDS) else CALM[place]
         series.append(Series([index], label, colour, bool(attacked[index])))
     for hit, word, colour in ((False, "intact", GREY), (True, "attacked", REDS[0])):
-        if rest := [index for index in _where(attacked == hit) if index not in labels]:
+        if rest := [index for index in among if attacked[index] == hit and index not in labels]:
             label = f"{len(rest)} {'other ' * bool(labels)}{word} {noun}"
             series.append(
                 Series(rest, label.removesuffix("s" * (len(rest) == 1)), colour, hit, True)

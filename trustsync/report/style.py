@@ -2,8 +2,10 @@
 
 import io
 import re
+import textwrap
 import warnings
-from collections.abc import Iterator
+import zlib
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,12 +15,16 @@ from cycler import cycler
 from matplotlib.figure import Figure
 
 from coordinator.storage import write_whole
-from trustsync.report.palette import COLOURS
-
-__all__ = ["COLOURS", "COLUMN", "paper_style", "plain", "save"]
+from trustsync.report.labels import defence_name
+from trustsync.report.palette import COLOURS, DEFENCES, PLUG_INS
 
 COLUMN = 3.5
 """The width of a journal's column, in inches."""
+
+PAGE = 2 * COLUMN + 0.2
+
+Style = dict[str, Any]
+"""Keywords for matplotlib's `plot`."""
 
 _SETTINGS: dict[Any, Any] = {
     "figure.figsize": (COLUMN, 2.3),
@@ -57,14 +63,63 @@ _SETTINGS: dict[Any, Any] = {
 
 @contextmanager
 def paper_style() -> Iterator[None]:
-    """Matplotlib's settings for print. Make and save figures inside it."""
+    """A context with the fonts and sizes of trustsync's figures, for what you draw yourself."""
     with matplotlib.rc_context(_SETTINGS):
         yield
 
 
-def plain(text: object) -> str:
-    """A user's text as matplotlib must be given it to print it as it is, on one line."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text)).replace("$", r"\$")
+class PrintFigure(Figure):
+    """A figure that is saved in the paper's style, and that a notebook shows without pyplot."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with paper_style(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
+            super().savefig(*args, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        self.savefig(content := io.BytesIO(), format="png", dpi=240)
+        return content.getvalue(), {"width": round(120 * self.get_figwidth())}
+
+
+def defence_style(kind: str | type) -> Style:
+    """A defence's `color`, `linestyle` and `marker` in all figures, as keywords for `plot`.
+
+    A plug-in has one of four, by its class's name. It takes the next if another in the same figure
+    has that one.
+
+    Args:
+        kind: A built-in name, "file.py:Class", or a class.
+    """
+    name = kind if isinstance(kind, str) else f".py:{kind.__name__}"
+    return defence_styles([name])[name]
+
+
+def defence_styles(kinds: Collection[str]) -> dict[str, Style]:
+    """Those of the defences in one figure."""
+    looks = {kind: DEFENCES[kind] for kind in kinds if kind in DEFENCES}
+    for kind in sorted(set(kinds) - DEFENCES.keys(), key=lambda kind: (defence_name(kind), kind)):
+        first = zlib.crc32(defence_name(kind).encode()) % len(PLUG_INS)
+        spare = [*PLUG_INS[first:], *PLUG_INS[:first], *DEFENCES.values()]
+        looks[kind] = next((look for look in spare if look not in looks.values()), spare[0])
+    return {
+        kind: {"color": colour, "linestyle": (0, dashes) if dashes else "-", "marker": marker}
+        for kind, (colour, dashes, marker) in looks.items()
+    }
+
+
+def plain(text: object, width: int | None = None) -> str:
+    """A user's text as matplotlib must be given it to print it as it is, in lines of a `width`."""
+    line = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
+    return (textwrap.fill(line, width) if width else line).replace("$", r"\$")
+
+
+def legend(parent: Any, entries: Iterable[tuple[str, Any]], **options: Any) -> None:
+    """Gives axes or a figure a legend of users' texts, each with its handle."""
+    labels, handles = zip(*entries, strict=True)
+    # matplotlib would drop a name that starts with an underscore
+    made = parent.legend(handles, [""] * len(labels), **options)
+    for text, label in zip(made.get_texts(), labels, strict=True):
+        text.set_text(plain(label))
 
 
 def save(figure: Figure, stem: Path) -> list[Path]:
@@ -72,10 +127,8 @@ def save(figure: Figure, stem: Path) -> list[Path]:
     stem.parent.mkdir(parents=True, exist_ok=True)
     paths = []
     for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-        content = io.BytesIO()
-        with paper_style(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
-            figure.savefig(content, format=kind, metadata=metadata)
+        figure.savefig(content := io.BytesIO(), format=kind, metadata=metadata)
+        with paper_style():
             figure.set_layout_engine("none")  # the second format keeps the layout of the first
         paths.append(stem.with_name(f"{stem.name}.{kind}"))
         write_whole(paths[-1], content.getvalue())

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from trustsync.report.labels import label_for
+from trustsync.report.latex import tabular
 from trustsync.report.roles import short
-from trustsync.verdict import label_of
+from trustsync.run_folder import RunFolder
 
 _MOST_LINKS = 40
 _LINK_COLUMNS = {
@@ -19,20 +21,29 @@ _LINK_COLUMNS = {
 }
 
 
-def headline(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def headline(run: RunFolder) -> list[tuple[str, str]]:
     """The figures of merit, each with its label."""
+    summary, labels = run.summary, run.scenario.settings.labels
+    unit = f" ({labels.unit})" if labels.unit else ""
     unknown = "∞" if summary["diverged"] else "–"
     cuts = f"{summary['links_rightly_cut']} / {summary['links_wrongly_cut']}"
-    measured = [(label_of(each["name"]), each.get("value")) for each in summary.get("measures", ())]
+    measured = [
+        (label_for(labels, each["name"]), each.get("value")) for each in summary.get("measures", ())
+    ]
     return [
         *((label, _number(value, "{:.4g}")) for label, value in measured),
-        ("Spread of intact agents", _number(summary["spread"], "{:.3g}", unknown)),
-        ("Error against no attack", _number(summary["error"], "{:.3g}", unknown)),
+        (f"Spread of intact agents{unit}", _number(summary["spread"], "{:.3g}", unknown)),
+        (f"Error against no attack{unit}", _number(summary["error"], "{:.3g}", unknown)),
         ("Settling time", _number(summary["settling_time"], "{:g} s")),
         ("Detection delay", _number(summary["detection_delay"], "{:g} s")),
         ("False alarms", str(summary["false_alarms"])),
         ("Right / wrong cuts", cuts),
     ]
+
+
+def headline_latex(run: RunFolder) -> str:
+    """Those as a LaTeX table."""
+    return tabular(("Figure of merit", "Value"), headline(run))
 
 
 def timing_lines(network: dict[str, Any]) -> list[tuple[str, str]]:

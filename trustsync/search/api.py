@@ -9,20 +9,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from agents.specs import AgentId
 from coordinator.errors import ScenarioError
 from coordinator.scenario.code import permit
+from coordinator.scenario.outline import assignments
 from coordinator.scenario.overrides import plain
 from coordinator.scenario.saving import resolved_files
 from coordinator.scenario.scenario import Scenario
 from coordinator.storage import claim, write_json
+from coordinator.versions import __version__
 from trustsync.catalogue import Source, load
 from trustsync.search.evolution import FEWEST_TRIALS, Search
 from trustsync.search.space import PLACES, AttackSpace, Budget
 from trustsync.sweeps.plan import write_files
-from trustsync.sweeps.table import write_csv
+from trustsync.sweeps.table import half_width, write_csv
 from trustsync.sweeps.trials import local_trials
 
 _MOST_TRIALS, _MOST_SEEDS = 100_000, 1_000
@@ -68,7 +69,8 @@ def worst_case(
         [agents, among, amplitude, after, trials, seeds]
     )
     _check(goal, trials, seeds)
-    base = load(scenario, changes).replace({"attack": []})
+    given = load(scenario, changes)
+    base = given.replace({"attack": []})
     budget, first = (
         Budget(agents, among, [on] if isinstance(on, str) else on, amplitude, after),
         base.settings.seed,
@@ -102,6 +104,8 @@ def worst_case(
         "spread_without_attack": float(unattacked["spread"].mean()),
         "noticed": int(table["detection_delay"].notna().sum()),
         "warnings": warnings,
+        "changes": assignments(given.changes),
+        "trustsync": __version__,
         "diverged": int((table["status"] == "diverged").sum()),
     }
     write_files(folder, resolved_files(worst))
@@ -126,5 +130,5 @@ def _check(goal: str, trials: int, seeds: int) -> None:
 def _interval(name: str, values: Any) -> dict[str, float]:
     """The mean, and the half-width of its 95% confidence interval."""
     with np.errstate(all="ignore"):
-        width = values.sem() * stdtrit(len(values) - 1, 0.975)
+        width = half_width(values.sem(), len(values))
     return {name: float(values.mean()), f"{name}_ci": float(width)}

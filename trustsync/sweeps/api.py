@@ -4,22 +4,26 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from agents.plugins import allow, shipped
 from coordinator.errors import ScenarioError
 from coordinator.scenario.code import is_in_memory, permit
 from coordinator.scenario.scenario import Scenario
-from coordinator.storage import user_path
+from coordinator.storage import user_path, write_whole
 from transport.platforms import cores
 from trustsync.catalogue import Source, load
 from trustsync.progress import Progress
+from trustsync.report.cells import cell
 from trustsync.sweeps import table as tables
 from trustsync.sweeps.driving import Driver
 from trustsync.sweeps.folder import SweepFolder
 from trustsync.sweeps.plan import prepare
 from trustsync.sweeps.pools import Pool, dask_pool, local_pool, own_pool
-from trustsync.sweeps.report import write_sweep_report
+from trustsync.sweeps.report import study_lines, summary_latex, summary_text, write_sweep_report
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CLUSTER_WORKERS = 16  # batches to aim for on a cluster, whose workers may not have started yet
 
@@ -52,6 +56,7 @@ class Sweep(SweepFolder):
                 Driver(self.path, pool, allow_code, display).run()
             self.__dict__.pop("table", None)
             tables.write_table(self.path, self.table)
+            write_whole(self.path / "results.tex", self.latex().encode(errors="replace"))
             for warning in self.warnings:
                 display.warn(warning)
             if report:
@@ -63,6 +68,33 @@ class Sweep(SweepFolder):
         if is_in_memory(file.read_bytes() for file in self.path.glob("points/*/files/*.py")):
             return own_pool()
         return local_pool(int(jobs or cores())) if scheduler is None else dask_pool(scheduler)
+
+    def _repr_html_(self) -> str:
+        figure = self.plot() if (self.table["status"] != "failed").any() else None
+        return cell(f"Sweep {self.path.name}", study_lines(self), summary_text(self), figure)
+
+    def plot(self, *what: str, along: str | None = None) -> "Figure":
+        """A matplotlib figure. It has up to eight curves, and pools the keys that would make more.
+
+        Args:
+            *what: Figures of merit or measures, such as `"error"`, for their means side by side;
+                without a grid, for their distributions. Or one of `"comparison"`, `"means"`,
+                `"distributions"`, `"measures"`, `"delay"`, `"roc"` and `"heatmaps"`. By default
+                the first of those that the sweep has.
+            along: The grid key on the horizontal axis of the means. By default an attack's size,
+                or else the first key with numbers.
+        """
+        from trustsync.sweeps.figures import SweepFigures
+
+        return SweepFigures(self, along).plot(what or ["means"] * bool(along))
+
+    def latex(self, *columns: str) -> str:
+        """The means and their intervals as a LaTeX `tabular`, which needs the package booktabs.
+
+        Args:
+            *columns: The figures of merit and measures to show; by default all.
+        """
+        return summary_latex(self, columns)
 
     def report(self) -> Path:
         """Writes `report.html` and the figures."""

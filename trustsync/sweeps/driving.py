@@ -71,7 +71,7 @@ class Driver:
 
     def _submit(self, batch: Batch) -> Any:
         task = {"files": point_files(self._folder, batch.point), "seeds": batch.seeds}
-        trace = self._plan.traces and batch.seeds[0] == self._plan.seeds[0]
+        trace = self._plan.trace_points
         return self._pool.submit(task | {"allow_code": self._allow_code, "trace": trace})
 
     def _collect(self, future: Any, batch: Batch, whole: Batch | None) -> None:

@@ -1,6 +1,7 @@
 """The figures of a sweep: means with confidence intervals, ROC curves and heat maps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,192 +9,199 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from trustsync.report.style import COLOURS, COLUMN, plain
-from trustsync.sweeps.table import FIGURES, measures_in, roc, statistics
-from trustsync.verdict import label_of
+from coordinator.errors import ScenarioError, suggestion
+from trustsync.report.labels import DEFENCE, defence_names
+from trustsync.report.style import COLUMN, PAGE, PrintFigure, Style, legend, paper_style, plain
+from trustsync.sweeps.curves import HUGE, brief, curves_of, spans_decades
+from trustsync.sweeps.folder import SweepFolder
+from trustsync.sweeps.over_time import trace_figure
+from trustsync.sweeps.table import FIGURES, TRAFFIC, measures_in, read_traces, roc, statistics
 
 _MAIN = ("error", "spread", "detection_delay")
-_LABELS = FIGURES | {"detected": "Share of runs with an alarm"}
-_MOST_CURVES = 8
-_WIDE = (2 * COLUMN + 0.2, 2.4)
 _SIZES = ("amplitude", "value", "slope", "std", "offset", "mean")
-
-Drawn = tuple[str, str, Figure]
-"""A figure's file name, its caption, and the figure."""
-
-
-def sweep_figures(table: Any, keys: list[str]) -> Iterator[Drawn]:
-    """What the table has the data for. `keys` are the grid keys with more than one value."""
-    table = table[table["status"] != "failed"]
-    if table.empty:
-        return
-    sized = [
-        k for k in keys if k.startswith("attack") and k.endswith(_SIZES) and _numeric(table[k])
-    ]
-    added = (*measures_in(table), *["messages"] * (table["messages"].nunique() > 1))[:4]
-    if keys:
-        along = next((key for key in (*sized, *keys) if _numeric(table[key])), keys[0])
-        caption = "Means over the seeds, with 95% confidence intervals."
-        yield "means", caption, _curves(table, along, keys, _MAIN)
-        if added:
-            yield "measures", caption, _curves(table, along, keys, added)
-    else:
-        caption = "The share of seeds at or below each value."
-        yield "distributions", caption, _distributions(table, _MAIN)
-        if added:
-            yield "measures", caption, _distributions(table, added)
-    if sized:
-        caption = "Detection delay against attack size, over the runs in which an alarm was raised."
-        yield "delay", caption, _curves(table, sized[0], keys, ("detection_delay", "detected"))
-    if len(scored := table.dropna(subset=["score", "null_score"])):
-        caption = "ROC curves: each run's peak divergence against its attack-free twin's."
-        yield "roc", caption, _roc(scored, keys)
-    if len(keys) > 1:
-        caption = "Means over the seeds and any other keys. A blank cell has no finite mean."
-        yield "heatmaps", caption, _heat_maps(table, keys[0], keys[1])
+_MEANS = "Means over the seeds, with 95% confidence intervals."
+_SHARES = "The share of seeds at or below each value."
 
 
-def label(value: Any, most: int = 28) -> str:
-    """A key or value, short enough for an axis."""
-    text = f"{value:g}" if isinstance(value, float) else str(value)
-    return plain(text if len(text) <= most else "…" + text[1 - most :])
+class SweepFigures:
+    """What can be drawn of the runs that did not fail. `keys` are the grid keys that vary.
+
+    `offered` has each figure's caption and the function that draws it, by name.
+    """
+
+    def __init__(self, sweep: SweepFolder, along: str | None = None) -> None:
+        self._sweep, self._table = sweep, sweep.table[sweep.table["status"] != "failed"]
+        self.keys = [key for key in sweep.plan.grid if self._table[key].nunique() > 1]
+        if along is not None and along not in sweep.plan.grid:
+            hint = suggestion(along, sweep.plan.grid) if sweep.plan.grid else "it has no keys"
+            raise ScenarioError(f"along: the grid has no key {along!r}; {hint}")
+        numeric = [key for key in self.keys if _is_numeric(self._table[key])]
+        self._sized = [k for k in numeric if k.startswith("attack") and k.endswith(_SIZES)]
+        self._along = along or next(iter([*self._sized, *numeric, *self.keys]), None)
+        self.offered: dict[str, tuple[str, Callable[[], Figure]]] = {}
+        if len(self._table):
+            self._offer()
+
+    def plot(self, names: Sequence[str]) -> Figure:
+        """See `Sweep.plot`."""
+        if not self.offered:
+            raise ScenarioError(f"{self._sweep.path}: no run has finished, so there is no figure")
+        names = names or [next(iter(self.offered))]
+        columns = [*FIGURES, *TRAFFIC, *measures_in(self._table), "detected"]
+        with paper_style():
+            if len(names) == 1 and names[0] in self.offered:
+                return self.offered[names[0]][1]()
+            for name in (name for name in names if name not in columns):
+                if name in self.offered:
+                    raise ScenarioError(f"{name!r} is a figure of its own")
+                hint = suggestion(name, [*self.offered, *columns])
+                raise ScenarioError(f"this sweep has no {name!r} to plot; {hint}")
+            return self._of_columns(names)
+
+    def _offer(self) -> None:
+        table, offered, caption = self._table, self.offered, _MEANS if self._along else _SHARES
+        if traces := read_traces(self._sweep.path, self._sweep.plan):
+            seeds = table["row"].isin(traces).groupby(table["point"]).sum().max()
+            offered["comparison"] = (
+                f"The intact agents over time: the median of {seeds} seeds, and their whole range."
+                if seeds > 1
+                else "The intact agents over time, for one seed.",
+                partial(
+                    trace_figure, self._sweep, curves_of(self._sweep, table, self.keys), traces
+                ),
+            )
+        offered["means" if self._along else "distributions"] = (
+            caption,
+            partial(self._of_columns, _MAIN),
+        )
+        if added := (*measures_in(table), *["messages"] * (table["messages"].nunique() > 1))[:4]:
+            offered["measures"] = caption, partial(self._of_columns, added)
+        if self._sized:
+            offered["delay"] = (
+                "Detection delay against attack size, over the runs in which an alarm was raised.",
+                partial(self._means, self._sized[0], ("detection_delay", "detected")),
+            )
+        if len(scored := table.dropna(subset=["score", "null_score"])):
+            offered["roc"] = (
+                "ROC curves: each run's peak divergence against its attack-free twin's.",
+                partial(self._roc, scored),
+            )
+        if len(self.keys) > 1:
+            offered["heatmaps"] = (
+                "Means over the seeds and any other keys. A blank cell has no finite mean.",
+                self._heat_maps,
+            )
+
+    def _label(self, name: str) -> str:
+        return plain(self._sweep.label(name), 32)
+
+    def _of_columns(self, names: Sequence[str]) -> Figure:
+        return self._means(self._along, names) if self._along else self._distributions(names)
+
+    def _means(self, along: str, names: Sequence[str]) -> Figure:
+        figure, plots = _side_by_side(len(names), sharex=True)
+        table = self._table
+        numeric, places = _is_numeric(table[along]), list(table[along].unique())
+        curves = curves_of(self._sweep, table, [k for k in self.keys if k != along or k == DEFENCE])
+        for axes, name in zip(plots, names, strict=True):
+            shown = []
+            for k, curve in enumerate(curves):
+                stats = statistics(curve.rows, [along])
+                stats = stats.sort_index() if numeric else stats
+                shift = _shift(k, len(curves) // (len(places) if along == DEFENCE else 1))
+                x = stats.index if numeric else [places.index(v) + shift for v in stats.index]
+                if name == "detected":
+                    y, width = stats["detection_delay_n"] / stats["runs"], None
+                else:
+                    y, width = stats[name].where(stats[name] < HUGE), stats[f"{name}_ci"].fillna(0)
+                style: Style = curve.style | ({} if numeric else {"linestyle": ""})
+                axes.errorbar(x, y, width, capsize=2, mfc="none", mew=0.8, **style)
+                shown += list(y)
+            axes.set(xlabel=self._label(along), ylabel=self._label(name))
+            if not numeric:
+                _ticks(axes.set_xticks, along, places, rotation=25, ha="right")
+                axes.set_xlim(-0.5, len(places) - 0.5)
+            elif spans_decades(places):
+                axes.set_xscale("log")
+            if spans_decades(shown):
+                axes.set_yscale("log")
+            elif not any(value < 0 for value in shown):
+                axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])
+        if len(curves) > (len(places) if along == DEFENCE else 1):
+            entries = [(c.name, h) for c, h in zip(curves, plots[0].containers, strict=True)]
+            letters = 17 * figure.get_figwidth() // (max(len(c.name) for c in curves) + 9)
+            columns = int(np.clip(letters, 1, 4))
+            legend(figure, entries, loc="outside upper center", ncols=columns, handlelength=3.2)
+            figure.set_figheight(figure.get_figheight() + 0.13 * (len(curves) // columns))
+        return figure
+
+    def _distributions(self, names: Sequence[str]) -> Figure:
+        figure, plots = _side_by_side(len(names))
+        table = self._table.assign(detected=1.0 * self._table["detection_delay"].notna())
+        style: Style = curves_of(self._sweep, table, [])[0].style | {"marker": ""}
+        for axes, name in zip(plots, names, strict=True):
+            if len(values := np.sort(table[name][table[name] < HUGE])):
+                shares = np.arange(len(values) + 1) / len(table)
+                axes.step([values[0], *values], shares, where="post", **style)
+            axes.set(xlabel=self._label(name), ylabel="Share of seeds", ylim=(0, 1.03))
+        return figure
+
+    def _roc(self, table: Any) -> Figure:
+        """A plot for each curve, since good detectors all run along the same two edges."""
+        curves = curves_of(self._sweep, table, self.keys)
+        rates = [roc(c.rows["score"].to_numpy(), c.rows["null_score"].to_numpy()) for c in curves]
+        down = -(-len(curves) // 4)
+        across = -(-len(curves) // down)
+        figure = PrintFigure(figsize=(max(PAGE * across / 4, COLUMN), 0.35 + 1.95 * down))
+        plots = figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
+        for axes, curve, (false, true, area) in zip(plots, curves, rates, strict=False):
+            axes.plot([0, 1], [0, 1], color="#CCCCCC", linewidth=0.5)
+            axes.plot(false, true, linewidth=1.3, **curve.style | {"marker": ""})
+            axes.set(title=plain(curve.name, 30), aspect="equal", xticks=(0, 0.5, 1))
+            axes.set_yticks((0, 0.5, 1))
+            axes.text(1, 0.02, f"area {area:.2f}", ha="right", size=7.5)
+        for axes in plots[len(curves) :]:
+            axes.set_visible(False)
+        figure.supxlabel("False-alarm rate", size=8.5)
+        figure.supylabel("Detection rate", size=8.5)
+        return figure
+
+    def _heat_maps(self) -> Figure:
+        down, across = self.keys[:2]
+        figure, stats = PrintFigure(figsize=(PAGE, 2.6)), statistics(self._table, [down, across])
+        rows, columns = (list(self._table[key].unique()) for key in (down, across))
+        for axes, name in zip(figure.subplots(1, len(_MAIN), sharey=True), _MAIN, strict=True):
+            grid = stats[name].unstack().reindex(index=rows, columns=columns).to_numpy(dtype=float)
+            grid = np.ma.masked_where(~(grid < HUGE), grid)
+            scale = LogNorm() if spans_decades(grid.compressed()) else Normalize()
+            image = axes.imshow(
+                grid, aspect="auto", origin="lower", norm=scale, interpolation="nearest"
+            )
+            figure.colorbar(image, ax=axes)
+            axes.set(title=self._label(name), xlabel=self._label(across))
+            axes.grid(False)
+            _ticks(axes.set_xticks, across, columns, rotation=45, ha="right")
+            _ticks(axes.set_yticks, down, rows)
+        figure.axes[0].set_ylabel(self._label(down))
+        return figure
 
 
-def _numeric(column: Any) -> bool:
+def _side_by_side(count: int, sharex: bool = False) -> tuple[Figure, list[Axes]]:
+    figure = PrintFigure(figsize=(COLUMN if count == 1 else PAGE, 2.3))
+    return figure, list(figure.subplots(1, count, sharex=sharex, squeeze=False)[0])
+
+
+def _shift(k: int, count: int) -> float:
+    """Sets the curves that share a place side by side."""
+    count = max(count, 1)
+    return 0.4 * (k % count - (count - 1) / 2) / count
+
+
+def _is_numeric(column: Any) -> bool:
     return bool(column.dtype.kind in "if" and np.isfinite(column).all())
 
 
-def _decades(values: Any) -> bool:
-    """Whether values are positive and far enough apart for a logarithmic axis."""
-    values = np.asarray(values, dtype=float)
-    values = values[np.isfinite(values)]
-    return bool(len(values) and values.min() > 0 and values.max() > 30 * values.min())
-
-
-def _series(table: Any, keys: list[str]) -> list[tuple[str, Any]]:
-    """The table split by as many of the keys as give few enough curves; the rest are pooled."""
-    chosen: list[str] = []
-    for key in sorted(keys, key=lambda key: key != "defence.kind"):
-        if table.groupby([*chosen, key]).ngroups <= _MOST_CURVES:
-            chosen.append(key)
-    if not chosen:
-        return [("all runs", table)]
-    names = [
-        "" if key == "defence.kind" else f"{label(key.rpartition('.')[2])} = " for key in chosen
-    ]
-    return [
-        (", ".join(name + label(value) for name, value in zip(names, values, strict=True)), rows)
-        for values, rows in table.groupby(chosen, sort=False)
-    ]
-
-
-def _curves(table: Any, along: str, keys: list[str], names: tuple[str, ...]) -> Figure:
-    figure = Figure(figsize=_WIDE)
-    numeric, places = _numeric(table[along]), list(table[along].unique())
-    series = _series(table, [key for key in keys if key != along])
-    grouped = [statistics(rows, [along]) for _, rows in series]
-    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
-        shown = []
-        for i, stats in enumerate(grouped):
-            stats = stats.sort_index() if numeric else stats
-            shift = 0.4 * (i - (len(series) - 1) / 2) / len(series)
-            x = stats.index if numeric else [places.index(value) + shift for value in stats.index]
-            if name == "detected":
-                y, width = stats["detection_delay_n"] / stats["runs"], None
-            else:
-                y, width = stats[name].where(stats[name] < 1e100), stats[f"{name}_ci"].fillna(0.0)
-            style = "os^Dv<>p"[i] + "-" * numeric
-            axes.errorbar(x, y, width, fmt=style, color=COLOURS[i % len(COLOURS)], capsize=2)
-            shown += list(y)
-        _label_curves(axes, along, places, numeric)
-        axes.set_ylabel(_LABELS.get(name) or label_of(name))
-        if _decades(shown):
-            axes.set_yscale("log")
-        elif not any(value < 0 for value in shown):
-            axes.set_ylim(bottom=0)
-    if len(series) > 1:
-        handles: Any = figure.axes[0].containers
-        figure.legend(handles, [name for name, _ in series], loc="outside upper center", ncols=4)
-    return figure
-
-
-def _label_curves(axes: Axes, key: str, places: list[Any], numeric: bool) -> None:
-    axes.set_xlabel(label(key, 40))
-    if not numeric:
-        _ticks(axes.set_xticks, places, rotation=25, ha="right")
-    elif _decades(places):
-        axes.set_xscale("log")
-
-
-def _ticks(setter: Any, values: list[Any], **style: Any) -> None:
+def _ticks(setter: Any, key: str, values: list[Any], **style: Any) -> None:
+    names = list(defence_names(values).values()) if key == DEFENCE else values
     chosen = range(0, len(values), -(-len(values) // 10))
-    setter(chosen, [label(values[i], 14) for i in chosen], **style)
-
-
-def _distributions(table: Any, names: tuple[str, ...]) -> Figure:
-    figure = Figure(figsize=_WIDE)
-    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
-        values = np.sort(table[name][table[name] < 1e100])
-        shares = np.arange(len(values) + 1) / len(table)
-        if len(values):
-            axes.step([values[0], *values], shares, where="post")
-        axes.set(
-            xlabel=_LABELS.get(name) or label_of(name), ylabel="Share of seeds", ylim=(0, 1.03)
-        )
-    return figure
-
-
-def _roc(table: Any, keys: list[str]) -> Figure:
-    figure = Figure(figsize=(_WIDE[0], 2.8))
-    axes = figure.subplots()
-    axes.plot([0, 1], [0, 1], ":", color="grey")
-    series = _series(table, keys)
-    for i, (_, rows) in enumerate(series):
-        false, true, area = roc(rows["score"].to_numpy(), rows["null_score"].to_numpy())
-        axes.plot(false, true, ("-", "--", "-.")[i % 3], linewidth=1.3)
-        series[i] = f"{series[i][0]} (area {area:.2f})", rows
-    axes.set(xlabel="False-alarm rate", ylabel="Detection rate", aspect="equal")
-    axes.legend(
-        axes.lines[1:], [name for name, _ in series], loc="center left", bbox_to_anchor=(1.05, 0.5)
-    )
-    return figure
-
-
-def _heat_maps(table: Any, down: str, across: str) -> Figure:
-    figure, stats = Figure(figsize=(_WIDE[0], 2.6)), statistics(table, [down, across])
-    rows, columns = (list(table[key].unique()) for key in (down, across))
-    for axes, name in zip(figure.subplots(1, len(_MAIN), sharey=True), _MAIN, strict=True):
-        grid = stats[name].unstack().reindex(index=rows, columns=columns).to_numpy(dtype=float)
-        grid = np.ma.masked_where(~(grid < 1e100), grid)
-        scale = LogNorm() if _decades(grid.compressed()) else Normalize()
-        image = axes.imshow(
-            grid, aspect="auto", origin="lower", norm=scale, interpolation="nearest"
-        )
-        figure.colorbar(image, ax=axes)
-        axes.set(title=FIGURES[name], xlabel=label(across))
-        axes.grid(False)
-        _ticks(axes.set_xticks, columns, rotation=45, ha="right")
-        _ticks(axes.set_yticks, rows)
-    figure.axes[0].set_ylabel(label(down))
-    return figure
-
-
-def trace_figure(traces: dict[str, dict[str, list[Any]]], attack_starts: list[float]) -> Drawn:
-    """Spread and error over time, for the first seed of each point."""
-    figure = Figure(figsize=(_WIDE[0], 2.6))
-    names = [n for n in ("spread", "error") if any(any(t[n]) for t in traces.values())] or [
-        "spread"
-    ]
-    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
-        for i, trace in enumerate(traces.values()):
-            values = np.array(trace[name], dtype=float)
-            values[~((values > 0) & (values < 1e100))] = np.nan
-            axes.plot(trace["t"], values, zorder=2 + i)
-        for start in attack_starts:
-            axes.axvline(start, color="grey", linestyle=":")
-        axes.set(xlabel="Time (s)", ylabel=f"{FIGURES[name]} of the intact agents")
-        if any(any(trace[name]) for trace in traces.values()):
-            axes.set_yscale("log")
-    labels = [label(name) for name in traces]
-    figure.legend(figure.axes[0].lines[: len(labels)], labels, loc="outside upper center", ncols=5)
-    return "comparison", "The first seed over time. A dotted line marks an attack's start.", figure
+    setter(chosen, [plain(brief(names[i], 14)) for i in chosen], **style)

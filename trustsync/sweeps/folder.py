@@ -6,9 +6,11 @@ from typing import Any
 
 from coordinator.errors import ScenarioError
 from coordinator.scenario.scenario import Scenario
+from coordinator.schema.display import LabelsTable
 from coordinator.storage import user_path
+from trustsync.report.labels import label_for
 from trustsync.sweeps import table as tables
-from trustsync.sweeps.plan import Plan, point_folder
+from trustsync.sweeps.plan import Plan, point_folder, read_settings
 
 
 class SweepFolder:
@@ -60,8 +62,21 @@ class SweepFolder:
 
     def traces(self) -> dict[str, dict[str, list[Any]]]:
         """For a comparison: `t`, `spread` and `error` of the first seed, by grid point."""
-        found, points = {}, self.plan.points
-        for batch, part in tables.read_parts(self.path, self.plan) if self.plan.traces else ():
-            if trace := part.get("trace"):
-                found[", ".join(map(str, points[batch.point].values()))] = trace
-        return found
+        traces, seeds = tables.read_traces(self.path, self.plan), len(self.plan.seeds)
+        return {
+            ", ".join(map(str, point.values())): traces[number * seeds]
+            for number, point in enumerate(self.plan.points)
+            if number * seeds in traces
+        }
+
+    @cached_property
+    def _labels(self) -> LabelsTable:
+        return read_settings(self.path, self.plan.problems.index(None)).labels
+
+    def label(self, name: str) -> str:
+        """The words for a column of the table, as figures have them.
+
+        Args:
+            name: A figure of merit, a measure or a grid key.
+        """
+        return label_for(self._labels, name)

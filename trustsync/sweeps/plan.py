@@ -5,25 +5,41 @@ import itertools
 import json
 import math
 import operator
+import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from agents.defences import BUILT_IN
 from coordinator import limits
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, about
 from coordinator.scenario.code import permit
+from coordinator.scenario.outline import assignments
 from coordinator.scenario.overrides import plain
+from coordinator.scenario.reading import read_toml
 from coordinator.scenario.saving import resolved_files
 from coordinator.scenario.scenario import Scenario
+from coordinator.schema.settings import Settings
+from coordinator.schema.values import validate
 from coordinator.storage import claim, read_json, write_whole
 from coordinator.versions import library_versions
 
 FORMAT = 1
 PLAN = "sweep.json"
-_OURS = ("points", "parts", "results.csv", "results.parquet", "report.html", "figures")
+_OURS = (
+    "points",
+    "parts",
+    "results.csv",
+    "results.parquet",
+    "results.tex",
+    "report.html",
+    "figures",
+)
 _MOST_SEEDS = 500  # in one batch; more gain nothing
 _BATCH_VALUES = 30_000  # states held by all agents and links of a batch
+_TRACE_VALUES = 600_000  # of all runs
+_FOR_SHOW = ("description", "labels", "plane")
 
 Files = dict[str, bytes]
 
@@ -41,7 +57,9 @@ class Batch:
 class Plan:
     """`sizes` is each point's batch size, and `problems` says why a point cannot run, or None.
 
-    `warnings` has each point's, unless the plan is older than those, and `readings` all points'.
+    `warnings` has each point's, and `readings` all points'. `changes` are the keys that were set
+    for all points, in words, and `told` is what each defence knows. A plan of release 1 has none of
+    these four. `versions` are those of the libraries when it was made.
     """
 
     name: str
@@ -53,6 +71,9 @@ class Plan:
     digest: str
     warnings: list[list[str]] = field(default_factory=list)
     readings: list[str] = field(default_factory=list)
+    changes: str | None = None
+    told: dict[str, str] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=library_versions)
 
     @property
     def points(self) -> list[dict[str, Any]]:
@@ -63,6 +84,11 @@ class Plan:
     def runs(self) -> int:
         """The rows of the table: every seed of the first point, then of the second, and so on."""
         return len(self.sizes) * len(self.seeds)
+
+    @property
+    def trace_points(self) -> int:
+        """How many values over time each run keeps. A large study keeps fewer."""
+        return min(max(_TRACE_VALUES // self.runs, 30), 600) if self.traces else 0
 
     def batches(self) -> list[Batch]:
         """All the work."""
@@ -80,16 +106,35 @@ class Plan:
         data = read_json(folder / PLAN)
         if data.get("format") != FORMAT:
             raise ScenarioError(f"{folder / PLAN}: format: this trustsync reads format {FORMAT}")
-        data = {"warnings": [], "readings": []} | data
+        data = {"warnings": [], "readings": [], "changes": None, "told": {}, "versions": {}} | data
         try:
             return cls(**{key: data[key] for key in cls.__annotations__})
         except KeyError as error:
             raise ScenarioError(f"{folder / PLAN}: {error.args[0]}: this key is missing") from None
 
 
+@dataclass(frozen=True)
+class _Point:
+    """A grid point's batch `size`, and either its `files` or the `problem` that it has."""
+
+    size: int
+    problem: str | None = None
+    files: Files = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    readings: list[str] = field(default_factory=list)
+    told: dict[str, str] = field(default_factory=dict)
+
+
 def point_folder(folder: Path, point: int) -> Path:
     """Where a point's resolved scenario is."""
     return folder / "points" / str(point)
+
+
+def read_settings(folder: Path, point: int) -> Settings:
+    """A point's keys, without the work of resolving them."""
+    keys = read_toml(path := point_folder(folder, point) / "scenario.toml")
+    with about(path):
+        return validate(Settings, keys)
 
 
 def point_files(folder: Path, point: int) -> Files:
@@ -124,25 +169,33 @@ def prepare(
     listed = _checked_seeds(base, seeds, math.prod(map(len, values.values())))
     points = _points(values)
     share = math.ceil(len(listed) / math.ceil(workers / len(points)))  # so that no core idles
-    files, sizes, problems, remarks = zip(
-        *(_resolve(base, p, allow_code, share) for p in points), strict=True
-    )
-    if all(problems):
-        raise ScenarioError(problems[0])
+    resolved = [_resolve(base, point, allow_code, share) for point in points]
+    if all(point.problem for point in resolved):
+        raise ScenarioError(resolved[0].problem)
+    files = [point.files for point in resolved]
     digest = hashlib.sha256(json.dumps([values, listed, traces]).encode())
     for content in itertools.chain.from_iterable(each.values() for each in files):
         digest.update(content)
-    warnings, readings = zip(*remarks, strict=True)
-    said = list(warnings), list(dict.fromkeys(itertools.chain(*readings)))
-    plan = Plan(base.name, values, listed, [*sizes], [*problems], traces, digest.hexdigest(), *said)
+    plan = Plan(
+        name=base.name,
+        grid=values,
+        seeds=listed,
+        sizes=[point.size for point in resolved],
+        problems=[point.problem for point in resolved],
+        traces=traces,
+        digest=digest.hexdigest(),
+        warnings=[point.warnings for point in resolved],
+        readings=list(dict.fromkeys(text for point in resolved for text in point.readings)),
+        changes=assignments({k: v for k, v in base.changes.items() if k not in values}),
+        told={kind: text for point in resolved for kind, text in point.told.items()},
+    )
     if out and (out / PLAN).is_file():
         if not _holds(out, plan, files):
             raise ScenarioError(f"{out} holds a different sweep, and nothing is overwritten")
         folder = out
     else:
         folder = claim(out, Path("sweeps"), base.name, PLAN, _OURS)
-        head = {"format": FORMAT, "versions": library_versions()}
-        write_whole(folder / PLAN, json.dumps(head | asdict(plan)).encode())
+        write_whole(folder / PLAN, json.dumps({"format": FORMAT} | asdict(plan)).encode())
     (folder / "parts").mkdir(exist_ok=True)
     for point, each in enumerate(files):
         write_files(point_folder(folder, point), each)
@@ -158,7 +211,13 @@ def _holds(folder: Path, plan: Plan, files: Sequence[Files]) -> bool:
         return False
     paths = (point_folder(folder, point) / "scenario.toml" for point in range(len(files)))
     stored = (resolved_files(Scenario.read(path)) if path.is_file() else {} for path in paths)
-    return all(map(operator.eq, stored, files))
+    return all(map(operator.eq, map(_substance, stored), map(_substance, files)))
+
+
+def _substance(files: Files) -> dict[str, Any]:
+    """A point's files, without the keys that change no result."""
+    keys = tomllib.loads(files.get("scenario.toml", b"").decode())
+    return files | {"scenario.toml": {k: v for k, v in keys.items() if k not in _FOR_SHOW}}
 
 
 def _points(grid: dict[str, list[Any]]) -> list[dict[str, Any]]:
@@ -197,25 +256,23 @@ def _checked_seeds(base: Scenario, seeds: int | Iterable[int], points: int) -> l
     return list(dict.fromkeys(listed))
 
 
-def _resolve(
-    base: Scenario, point: dict[str, Any], allow_code: bool, share: int
-) -> tuple[Files, int, str | None, tuple[list[str], list[str]]]:
-    """A point's files, its batch size, why it cannot run, and its warnings and readings."""
+def _resolve(base: Scenario, point: dict[str, Any], allow_code: bool, share: int) -> _Point:
     try:
         scenario = base.replace(point)
         scenario.require_runnable()
     except ScenarioError as error:
-        return {}, share, str(error), ([], [])
-    allowed = permit(scenario, allow_code)
+        return _Point(share, str(error))
+    allowed, kind = permit(scenario, allow_code), scenario.settings.defence.kind
     try:
-        batched = not allowed or scenario.deploy(allowed).batched
+        deployment = scenario.deploy(allowed) if allowed else None
     except ScenarioError as error:
-        return {}, share, str(error), ([], [])
+        return _Point(share, str(error))
     size = (len(scenario.agents) + len(scenario.graph.links)) * len(scenario.loop.A)
-    most = min(_BATCH_VALUES // size, _MOST_SEEDS) if batched else 2
-    return (
-        resolved_files(scenario),
+    most = 2 if deployment and not deployment.batched else min(_BATCH_VALUES // size, _MOST_SEEDS)
+    return _Point(
         max(1, min(most, share)),
-        None,
-        (scenario.warnings, scenario.readings),
+        files=resolved_files(scenario),
+        warnings=scenario.warnings,
+        readings=scenario.readings,
+        told={kind: (deployment.monitor if deployment else BUILT_IN[kind]).told},
     )

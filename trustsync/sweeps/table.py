@@ -14,15 +14,10 @@ from trustsync.export import as_text
 from trustsync.sweeps.driving import part_path
 from trustsync.sweeps.plan import PLAN, Batch, Plan
 
-FIGURES = {
-    "error": "Error",
-    "spread": "Spread",
-    "settling_time": "Settling time (s)",
-    "detection_delay": "Detection delay (s)",
-    "false_alarms": "False alarms",
-    "links_rightly_cut": "Links rightly cut",
-    "links_wrongly_cut": "Links wrongly cut",
-}
+FIGURES = (
+    "error", "spread", "settling_time", "detection_delay", "false_alarms", "links_rightly_cut",
+    "links_wrongly_cut",
+)  # fmt: skip
 _COUNTS = ("false_alarms", "links_rightly_cut", "links_wrongly_cut")
 TRAFFIC = ("messages", "bytes")
 
@@ -62,6 +57,7 @@ def read_table(folder: Path, plan: Plan) -> Any:
             "warnings": "\n".join(planned + part.get("warnings", [])) or None,
         }
         for i, (seed, row) in enumerate(zip(batch.seeds, part["rows"], strict=True)):
+            row.pop("trace", None)
             rows.append({"row": batch.first + i, "seed": seed} | row | shared)
     figures = [*FIGURES, "score", "null_score"]
     standard = ["seed", "status", *figures, "message", "warnings", *TRAFFIC]
@@ -75,6 +71,19 @@ def read_table(folder: Path, plan: Plan) -> Any:
     table.loc[table["status"] == "diverged", ["error", "spread"]] = np.inf
     table = table.join(point_table(plan), on="point")
     return table[["row", "point", *plan.grid, *standard, *added]]
+
+
+def read_traces(folder: Path, plan: Plan) -> dict[int, dict[str, Any]]:
+    """`t`, `spread` and `error` by row. Release 1 kept only each point's first seed."""
+    found = {}
+    for batch, part in read_parts(folder, plan) if plan.traces else ():
+        if part.get("trace"):
+            found[batch.first] = part["trace"]
+        for number, row in enumerate(part["rows"], batch.first):
+            if trace := row.get("trace"):
+                times = np.arange(len(trace["spread"])) * trace.pop("interval")
+                found[number] = {"t": times.tolist()} | trace
+    return found
 
 
 def read_parts(folder: Path, plan: Plan) -> list[tuple[Batch, dict[str, Any]]]:
@@ -108,11 +117,16 @@ def statistics(table: Any, by: list[str]) -> Any:
     )
     counts = groups.count()
     means = finite.mean().mask(groups.max() == np.inf, np.inf)
-    widths = (finite.sem() * stdtrit(counts - 1, 0.975)).mask(means == np.inf)
+    widths = half_width(finite.sem(), counts).mask(means == np.inf)
     statuses = {name: table["status"] == name for name in ("failed", "diverged")}
     statuses |= {"violated": table["violation"].notna()} if "violation" in table else {}
     runs = pd.DataFrame({"runs": 1, **statuses}).groupby(keys, sort=False).sum()
     return pd.concat([runs, means, widths.add_suffix("_ci"), counts.add_suffix("_n")], axis=1)
+
+
+def half_width(standard_error: Any, count: Any) -> Any:
+    """That of a mean's 95% confidence interval, by Student's t."""
+    return standard_error * stdtrit(count - 1, 0.975)
 
 
 def roc(scores: Any, nulls: Any) -> tuple[Any, Any, float]:

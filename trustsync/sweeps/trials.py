@@ -32,7 +32,7 @@ class Trials:
 
     def start(self, scenario: Scenario, seeds: Sequence[int]) -> Callable[[], Rows]:
         """Hands in a scenario. The function that it gives waits for the result."""
-        task = {"files": resolved_files(scenario), "seeds": list(seeds), "trace": False}
+        task = {"files": resolved_files(scenario), "seeds": list(seeds), "trace": 0}
         pool = self._here if is_in_memory(scenario.resources.code.values()) else self._pool
         future = pool.submit(task | {"allow_code": self._allow_code})
 

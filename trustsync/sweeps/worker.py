@@ -22,10 +22,10 @@ from transport.streams import outlast_readers
 from trustsync.sweeps.plan import write_files
 
 Task = dict[str, Any]
-"""A point's `files`, some `seeds`, `allow_code`, and whether to `trace` the first seed."""
+"""A point's `files`, some `seeds`, `allow_code`, and how many values over time to `trace`."""
 
 Result = dict[str, Any]
-"""`rows`, one for each seed, any `trace`, and the `warnings` of the design."""
+"""`rows`, one for each seed and with any `trace` of it, and the `warnings` of the design."""
 
 
 def failure(seeds: list[int], message: str) -> Result:
@@ -45,20 +45,21 @@ def perform(task: Task) -> Result:
         except ScenarioError as error:
             return failure(seeds, str(error).replace(folder + os.sep, ""))
 
-        def attempt(chosen: int | list[int], trace: bool) -> Result:
+        def attempt(chosen: int | list[int]) -> Result:
             try:
-                metrics = measure(scenario, chosen, allowed, trace=trace)
+                metrics = measure(scenario, chosen, allowed, trace=task["trace"])
             except Exception as error:
                 cause = str(error) if isinstance(error, RunError) else describe(error)
                 return failure([0], cause.replace(folder + os.sep, ""))
             rows, warnings = _rows(metrics, deployment.message_bytes), deployment.warnings
-            return jsonable({"rows": rows, "trace": metrics.trace, "warnings": warnings})  # type: ignore[no-any-return]
+            _add_traces(rows, metrics, scenario.settings.dt)
+            return jsonable({"rows": rows, "warnings": warnings})  # type: ignore[no-any-return]
 
         if len(seeds) > 1:
-            together = attempt(seeds, task["trace"])
+            together = attempt(seeds)
             if len(together["rows"]) == len(seeds):
                 return together
-        singly = [attempt(seed, task["trace"] and seed == seeds[0]) for seed in seeds]
+        singly = [attempt(seed) for seed in seeds]
         return singly[0] | {"rows": [each["rows"][0] for each in singly]}
 
 
@@ -75,6 +76,12 @@ def _rows(metrics: Metrics, message_bytes: Array) -> list[dict[str, Any]]:
         failed = [each.failure for each in trackers if row.get(f"{each.name}_failed_at", -1) >= 0]
         row |= {"violation": ", ".join(failed) or None} if trackers else {}
     return rows
+
+
+def _add_traces(rows: list[dict[str, Any]], metrics: Metrics, dt: float) -> None:
+    for name, values in metrics.traces.items():
+        for row, own in zip(rows, np.reshape(values, (-1, len(rows))).T, strict=True):
+            row.setdefault("trace", {"interval": metrics.trace_stride * dt})[name] = own
 
 
 def main() -> None:

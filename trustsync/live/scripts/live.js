@@ -2,23 +2,26 @@
 "use strict";
 
 const view = { spans: [], range: [0, 1], height: 150, zoom: false };
-const page = { setup: null, board: null, graph: null, times: [], values: [], state: null, due: false };
+const page = { setup: null, board: null, graph: null, plane: null, times: [], values: [], state: null, due: false };
 
 function start(setup) {
   page.board?.destroy();
   page.board = new Board(byId("board"), setup.panels, view);
   page.graph = new GraphView(byId("graph"), setup.graph, true);
   page.values = page.board.charts.map((chart) => chart.rows);
-  Object.assign(page, { setup, times: [], state: null });
+  Object.assign(page, { setup, times: [], state: null, places: [], links: [] });
+  if (setup.plane) Object.assign((page.plane ??= new PlaneView(setup.graph, setup.plane)), { picture: setup.graph });
   byId("graph-note").textContent = setup.graph.note;
   offerTargets(setup.graph);
 }
 
-function takeSamples({ times, values, state }) {
+function takeSamples({ times, values, state, plane }) {
   const all = page.times.concat(times);
   const first = all.findIndex((t) => t >= times.at(-1) - page.setup.window);
   page.times = all.slice(first);
-  page.values = values.map((packed, p) => unpack(packed).map((row, r) => page.values[p][r].concat(row).slice(first)));
+  const extended = (rows, packed) => unpack(packed).map((row, r) => (rows[r] ?? []).concat(row).slice(first));
+  page.values = values.map((packed, p) => extended(page.values[p], packed));
+  if (plane) for (const key of ["places", "links"]) page[key] = extended(page[key], plane[key]);
   page.state = state;
 }
 
@@ -37,6 +40,7 @@ function draw() {
   view.range = [end - page.setup.window, end];
   page.board.show(page.times, page.values);
   if (page.state) page.graph.update(page.state);
+  if (page.times.length) page.plane?.show(page.times, page.places, page.links);
   page.due = false;
 }
 

@@ -24,7 +24,7 @@ function unpack({ rows, width, base64 }) {
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  const values = width === 4 ? new Float32Array(bytes.buffer) : new Float64Array(bytes.buffer);
+  const values = new { 1: Uint8Array, 4: Float32Array, 8: Float64Array }[width](bytes.buffer);
   const length = values.length / rows;
   return Array.from({ length: rows }, (_, row) =>
     Array.from(values.subarray(row * length, (row + 1) * length), (v) => (Number.isNaN(v) ? null : v)),

@@ -9,3 +9,7 @@ const view = { spans: data.spans, range: [0, data.duration], height: 200, zoom: 
 const board = data.panels.length ? new Board(byId("board"), data.panels, view) : null;
 board?.show(times, data.values.map(unpack));
 if (data.map) drawHeatMap(byId("map"), byId("map-key"), data.map, times, data.duration);
+if (data.plane) {
+  const { axes, places, links } = data.plane;
+  new PlaneView(data.graph, axes).show(data.plane.times, unpack(places), unpack(links));
+}

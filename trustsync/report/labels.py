@@ -1,0 +1,58 @@
+"""The words on axes and over columns: a scenario's own labels, and otherwise ours."""
+
+import re
+
+from coordinator.schema.display import LabelsTable
+from trustsync.verdict import label_of
+
+DEFENCE = "defence.kind"
+
+_OURS = {
+    "t": "Time (s)",
+    "distance": "Distance from the intact mean",
+    "belief": "Self-belief",
+    "settling_time": "Settling time (s)",
+    "detection_delay": "Detection delay (s)",
+    "detected": "Share of runs with an alarm",
+    "x": "State",
+    "u": "Input",
+    "measured": "Measured state",
+    "injected": "Injected input",
+    "link_share": "Share of the weight in use",
+    "link_divergence": "Divergence of the link",
+    "link_age": "Age of the message (steps)",
+    "dt": "Step (s)",
+    "control.c": "Coupling gain c",
+    "control.K": "Gain K",
+    DEFENCE: "Defence",
+    "graph.size": "Number of agents",
+    "dynamics.mismatch": "Model error (share)",
+    **{f"noise.{kind}": f"{kind.capitalize()} noise" for kind in ("link", "sensor", "process")},
+}
+_DISTANCES = ("spread", "error", "distance", "tracking_error")
+_SECONDS = (
+    "duration", "start", "stop", "period", "delay", "jitter", "window", "dwell", "tail",
+    "arm_after", "stale_after", "max_interval",
+)  # fmt: skip
+
+
+def label_for(labels: LabelsTable, name: str) -> str:
+    """For a quantity, a figure of merit, a measure or a dotted key."""
+    if name in labels.names:
+        return labels.names[name]
+    parts = [part for part in name.split(".") if part not in ("0", "signal", "params")] or [name]
+    words = _OURS.get(name) or label_of(" ".join(parts).replace("omega", "frequency"))
+    if name in _DISTANCES and labels.unit:
+        return f"{words} ({labels.unit})"
+    return words + " (s)" * (parts[-1] in _SECONDS) + " (rad/s)" * (parts[-1] == "omega")
+
+
+def defence_name(kind: str) -> str:
+    """A built-in defence's name, or a plug-in's class without its file."""
+    return re.sub(r"^.*\.py:", "", kind)
+
+
+def defence_names(kinds: list[str]) -> dict[str, str]:
+    """Those names, but with the files where two classes have the same name."""
+    names = [defence_name(kind) for kind in kinds]
+    return {k: name if names.count(name) == 1 else k for k, name in zip(kinds, names, strict=True)}
