@@ -8,12 +8,16 @@ HUGE = 1e100
 
 
 class MessageField(Spec):
-    """Numbers that every message carries.
+    """Numbers that every message carries, without link noise.
 
-    It has one number for each agent, or `width` of them; with `per_link`, for each in-link.
-    A message is refused if one is NaN or outside `low` to `high`. Where a link has no usable
-    message, the inbox shows `default`. The part holds them in the `attribute`, which by default
-    has the field's `name`.
+    Attributes:
+        name: Its name in `inbox.field`, and in an attack's `field`.
+        width: So many numbers, in place of one.
+        per_link: One value for each in-link, in place of one for the agent.
+        low: A message with a value below this, or NaN, is refused.
+        high: So is one with a value above this.
+        default: What the inbox shows for a link that is not live.
+        attribute: The attribute of the part that holds it, if not that of its name.
     """
 
     name: str
@@ -26,10 +30,14 @@ class MessageField(Spec):
 
 
 class Quantity(Spec):
-    """Numbers that are logged at every step, and plotted in the report under their `title`.
+    """Numbers that are logged at every step, and plotted.
 
-    There is one for each agent, or `width` of them, or with `per_link` one for each in-link. The
-    part holds them in the `attribute`, which by default has the quantity's `name`.
+    Attributes:
+        name: Its column in the tables: up to 40 letters, digits and `_`.
+        width: So many numbers, in place of one.
+        per_link: One value for each in-link, in place of one for the agent. It then has no width.
+        title: The words on its plot.
+        attribute: The attribute of the part that holds it, if not that of its name.
     """
 
     name: str
@@ -42,9 +50,13 @@ class Quantity(Spec):
 class Part:
     """One job in the step of a group. It computes each agent's row from that agent's rows alone.
 
-    A subclass lists what it adds in `message_fields` and `logged_quantities`, on the class or in
-    `__init__`. Set `reads_link_fields` to be delivered the neighbours' `per_link` fields, whose
-    number grows with the square of the degree.
+    A subclass lists what it adds on the class, or in `__init__` or `setup`.
+
+    Attributes:
+        message_fields: The `MessageField`s that it adds to messages.
+        logged_quantities: The `Quantity`s that it logs.
+        reads_link_fields: Set it to be delivered the neighbours' `per_link` fields, `trust` among
+            them. Their number grows with the square of the degree.
     """
 
     message_fields: Sequence[MessageField] = ()

@@ -29,9 +29,12 @@ class DesignError(ValueError):
 
 @dataclass(frozen=True)
 class Design:
-    """Each agent's `settings`, and its alarm `thresholds` (N, detectors), which are 1 by default.
+    """What a defence's design gives.
 
-    `warnings` say what is allowed but probably not meant.
+    Attributes:
+        settings: A `Spec` for each agent.
+        thresholds: Those of the alarms (N, detectors); by default 1.
+        warnings: What is allowed but probably not meant.
     """
 
     settings: Sequence[Spec]
@@ -62,17 +65,23 @@ class NetworkResponse:
 
 @dataclass(frozen=True)
 class DesignBasis(ABC):
-    """The model, the graph and the noise of a run of so many `steps`, but no seed or attack.
+    """What a design may know: the model, the graph and the noise, but no seed or attack.
 
-    Agents go by their index: each has its `senders`, with their `weights`. `window` is the
-    detectors', in steps. `initial_spread` bounds each component of the initial states about their
-    centre. `local_plants` has each heterogeneous agent's nominal A and B, and is otherwise empty;
-    their sensors have noise of the deviation `local_noise`.
-
-    The `plant` is the linear model, or a nonlinear one that the agents are told or not, or one that
-    physical links act on. Each agent's input may have `limits`. If the `response` does not describe
-    the network, `unmodelled` says what it leaves out. No link of a switching graph is absent for
-    more than `longest_absence` steps.
+    Attributes:
+        model: As in a `GroupView`.
+        senders: For each agent, the indices of those that it hears.
+        weights: Their a_ij.
+        leaders: The indices of those that may lead.
+        steps: The length of the run.
+        window: The detectors', in steps.
+        initial_spread: A bound on each component of the initial states, about their centre.
+        local_plants: Each heterogeneous agent's nominal A and B, and otherwise nothing.
+        local_noise: The deviation of their sensors' noise.
+        plant: The `linear` model, a nonlinear plant that is `known` or `unknown` to the agents, or
+            one that is `coupled` by physical links.
+        limits: Those of each agent's input, if any.
+        unmodelled: What the `response` leaves out, if it does not describe the network.
+        longest_absence: The most steps for which a link of a switching graph is absent.
     """
 
     model: Model
@@ -116,4 +125,11 @@ class DesignBasis(ABC):
 
     @abstractmethod
     def lqr_gain(self, A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> Matrix:
-        """The F for which u = −Fx minimises Σ xᵀQx + uᵀRu, or 0 if none stabilises A and B."""
+        """The F for which u = −Fx minimises Σ xᵀQx + uᵀRu, or 0 if none stabilises A and B.
+
+        Args:
+            A: The state matrix for one step.
+            B: The input matrix for one step.
+            Q: The weight of the state.
+            R: The weight of the input.
+        """

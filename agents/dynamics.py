@@ -12,34 +12,58 @@ from detection.arrays import Array
 class Plant(Configurable):
     """ẋ = f(t, x, u), given by `derivative`, or x⁺ = f(t, x, u), given by `update`.
 
-    x is (..., n) and u is (..., m). The leading axes hold many `agents` at once, so index with
-    `x[..., k]`, and change neither in place. `setup` gets the scenario's `dynamics.params`, and
-    can use `dt`, `shape` and `per_agent`.
+    x is (..., n) and u is (..., m). The leading axes hold many agents at once, so index with
+    `x[..., k]`, and change neither in place. `setup` gets the scenario's `dynamics.params`.
 
-    A plant with a memory, such as a device or a solver, sets `stateless = False`. Each agent then
-    has an instance of its own, which gets x (n) and u (m) once for each step, in order.
+    Attributes:
+        stateless: Set it to False for a plant with a memory, such as a device or a solver. Each
+            agent then has an instance of its own, which gets x (n) and u (m) once for each step, in
+            order.
+        substeps: Those of the Runge–Kutta method in each step.
+        dt: The step. This and the next two are there from `setup` on.
+        shape: n and m.
+        agents: The ids along the first axis.
     """
 
     stateless: ClassVar[bool] = True
-    substeps: ClassVar[int] = 1  # of the Runge–Kutta method, in each step
+    substeps: ClassVar[int] = 1
 
     dt: float
-    shape: tuple[int, ...]  # n and m
+    shape: tuple[int, ...]
     agents: Sequence[AgentId]
 
     def derivative(self, t: float, x: Array, u: Array) -> Array:
-        """ẋ (..., n)."""
+        """ẋ (..., n).
+
+        Args:
+            t: The time.
+            x: The states (..., n).
+            u: The inputs (..., m), which are held over the step.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define derivative(t, x, u)")
 
     def coupling(self, t: float, x: Array, other: Array, weight: Array) -> Array:
-        """What one physical link adds to ẋ (..., n), given the `other` plant's state (..., n).
+        """What one physical link adds to ẋ (..., n).
 
-        That is held over the step. The link's `weight` has the shape of `x[..., 0]`.
+        Args:
+            t: The time.
+            x: The receivers' states (..., n).
+            other: The other plants' states (..., n). They are held over the step, so stiff links
+                need a short `dt`.
+            weight: The links' weights, shaped like `x[..., 0]`.
         """
         raise NotImplementedError
 
     def update(self, t: float, x: Array, u: Array) -> Array:
-        """The state (..., n) at t + dt. By default by the classical Runge–Kutta method."""
+        """The state (..., n) at t + dt. By default by the classical Runge–Kutta method.
+
+        A discrete model needs its own.
+
+        Args:
+            t: The time.
+            x: The states (..., n).
+            u: The inputs (..., m).
+        """
         h = self.dt / self.substeps
         for substep in range(self.substeps):
             start = t + substep * h
@@ -51,6 +75,11 @@ class Plant(Configurable):
         return x
 
     def per_agent(self, table: Any, default: Any = None) -> Array:
-        """A parameter from a table by agent id, or from one value, shaped like `x[..., 0]`."""
+        """A parameter for each agent, shaped like `x[..., 0]`.
+
+        Args:
+            table: A dict by agent id, as text, or one value for all.
+            default: For agents that the dict lacks. Without it, that is an error.
+        """
         values = look_up(self.agents, table, default)
         return values[:, None] if self.stateless else values[0]

@@ -41,24 +41,34 @@ class _Screen(NamedTuple):
 
 
 class GroupInbox(Part):
-    """Its arrays change at the next step: copy what you keep, and write into none.
+    """What a group's links delivered. Copy what you keep, and write into nothing.
 
-    - `own` (N, n): each agent's state as it knows it, at this `step`.
-    - `last_input` (N, m) that it commanded, and the state (N, n) in the message that it
-      `last_sent`, which is NaN before the first.
-    - `radar` (P, r): what its sensors read on the physical links.
-    - `states` (E, n) with link noise, and `discrepancy`, which is that less the receiver's own.
-    - `tracking_error` (N, n): Σ_j a_ij d_ij.
-    - `inputs` (E, m), which each sender says it commanded in the step before, and its `beliefs`.
-      `field("inputs")` has those of the last eight steps side by side, newest first.
-    - `age` (E) of each link's newest message in steps, and whether that is `fresh` in this step.
-    - `live` (E): false if the link has gone stale or its message is `invalid`. It then shows the
-      receiver's own state, and the other fields' defaults.
-    - `ideal`: whether every link is live and of age 0.
-    - `frozen`: None, or marks (E) jammed links whose discrepancy is held as it was.
+    Args:
+        view: The group's.
+        layout: That of the messages.
+        link_fields: Whether fields that are per link are delivered.
+        operating_range: With this, messages that no healthy agent sends are invalid: those with a
+            field out of its bounds, or a state over a million times both this range and the
+            receiver's state.
 
-    With an `operating_range`, messages that no healthy agent sends are invalid: those with a field
-    out of its bounds, or a state over a million times both that range and the receiver's state.
+    Attributes:
+        step: The number of the step, from 0.
+        own: Each agent's state as it knows it (N, n).
+        last_input: The input that it last commanded (N, m).
+        last_sent: The state in its own last message (N, n), and NaN before the first.
+        radar: What its sensors read on the P physical links (P, r).
+        states: The senders' states, with link noise (E, n).
+        discrepancy: Those less the receivers' own (E, n).
+        tracking_error: Σ_j a_ij d_ij (N, n).
+        inputs: What each sender says it commanded in the step before (E, m). `field("inputs")` has
+            the last eight steps side by side, newest first.
+        beliefs: The senders' self-beliefs (E).
+        age: That of each link's newest message, in steps (E).
+        fresh: Whether it came in this step (E).
+        live: False if the link has gone stale or its message is `invalid` (E). It then shows the
+            receiver's own state, and the other fields' defaults.
+        ideal: Whether every link is live and of age 0.
+        frozen: None, or marks (E) jammed links whose discrepancy is held as it was.
     """
 
     def __init__(
@@ -97,13 +107,22 @@ class GroupInbox(Part):
         """A message field: (E) or (E, width), and per link (E, most) or (E, most, width).
 
         `most` is the largest in-degree among the senders, and the others are padded with 0.
+
+        Args:
+            name: `state`, `inputs`, `belief`, `trust`, or a field that a part adds.
         """
         if self.layout.fields[name].per_link and not self._link_fields:
             raise ValueError(f"to be delivered {name!r}, a part must set reads_link_fields = True")
         return self._fields[name]
 
     def receive(self, step: int, delivery: Delivery, frozen: Mask | None) -> None:
-        """Takes the messages of a step, once `own` is set."""
+        """Takes the messages of a step, once `own` is set. The group calls it.
+
+        Args:
+            step: The number of the step, from 0.
+            delivery: Each link's newest message and its age, and whether it is fresh and live.
+            frozen: Marks the links whose discrepancy is to stay, or is None.
+        """
         before = None if frozen is None else self.discrepancy[frozen]
         self.step, self.frozen, self.ideal = step, frozen, self._receive(*delivery)
         if before is not None:

@@ -27,10 +27,19 @@ class Secrets:
 
 
 class Knowledge:
-    """What is known of the `agent` where an attack acts: for one on messages, their receiver.
+    """What an attacker knows of the agent where it acts: for an attack on messages, their receiver.
 
-    Each property needs its word in the attack's `sees`. It gives a copy of the latest values,
-    which are those of the step before wherever the agent has not yet got that far in this one.
+    Each property needs its word in the attack's `sees`, and to look at another ends the run. It
+    gives a copy of the latest values, which are those of the step before wherever the agent has not
+    yet got that far in this one.
+
+    Args:
+        secrets: All that there is to see in the group.
+        row: The agent's row in the group.
+        sees: The attack's `sees`.
+
+    Attributes:
+        agent: The agent's id.
     """
 
     def __init__(self, secrets: Secrets, row: int, sees: Sequence[Sight]) -> None:

@@ -57,10 +57,18 @@ class MessageLayout:
 
 
 class Outbox(Part):
-    """The messages of a group: their fixed parts `agents` (N, fixed), and `links` (E, link_width).
+    """The messages of a group.
 
-    `sent` marks (N) those that go out; None means all. `true_state` (N, n) travels beside them,
-    where any agent watches another.
+    Args:
+        view: The group's.
+        parts: Those that may declare fields.
+
+    Attributes:
+        agents: The fixed part of each message (N, fixed).
+        links: The part for each in-link (E, link_width).
+        sent: Marks (N) those that go out. None means all.
+        true_state: The plants' states (N, n), which travel beside them where any agent watches
+            another.
     """
 
     logged_quantities = (Quantity("belief"),)  # as announced
@@ -78,11 +86,20 @@ class Outbox(Part):
         self._sources = [(self.field(f.name), part, f.attribute or f.name) for part, f in declared]
 
     def field(self, name: str) -> Array:
-        """One field of all messages, as a view."""
+        """One field of all messages, as a view.
+
+        Args:
+            name: `state`, `inputs`, `belief`, `trust`, or a field that a part adds.
+        """
         return self.layout.pick(name, self.agents, self.links)
 
     def compose(self, state: Matrix, last_input: Matrix) -> None:
-        """Writes the messages of a step."""
+        """Writes the messages of a step. The group calls it.
+
+        Args:
+            state: The states to announce (N, n).
+            last_input: The inputs commanded in the step before (N, m).
+        """
         self._compose(state, last_input)
         for target, part, attribute in self._sources:
             target[...] = getattr(part, attribute)

@@ -38,7 +38,12 @@ class Configurable:
     """What a scenario can give `params` to."""
 
     def setup(self, *args: Any, **params: Any) -> None:
-        """Takes the parameters, once, before the first step."""
+        """Takes the parameters, once, before the first step.
+
+        Args:
+            *args: None are given.
+            **params: The scenario's `params`. Name yours as keywords with defaults.
+        """
         if params:
             raise TypeError(f"{type(self).__name__} takes no parameters, got {', '.join(params)}")
 

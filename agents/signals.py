@@ -19,11 +19,14 @@ Source = Callable[[int, Matrix], Array]
 
 
 class Signal(Configurable):
-    """The base of a user's own attack or command signal.
+    """The base of your own attack or command signal. `setup` gets the signal's `params`.
 
-    The scenario's `params` reach `setup` as keywords. `size` is the number of components,
-    `dt` the step, and `rng` a generator of the signal's own, fixed by the run's seed. In an
-    attack, `seen` holds what the attack's `sees` allows it to know.
+    Attributes:
+        size: The number of components.
+        dt: The step.
+        rng: A numpy generator of the signal's own, fixed by the seed. Use no other, or runs will
+            not repeat.
+        seen: In an attack, the `Knowledge` that its `sees` allows.
     """
 
     seen: Knowledge
@@ -34,7 +37,12 @@ class Signal(Configurable):
         self.rng = rng
 
     def value(self, t: float, state: Array) -> ArrayLike:
-        """A number or `size` numbers for the run's time t, given the state where it acts."""
+        """A number or `size` numbers, at each step in which it acts.
+
+        Args:
+            t: The run's time.
+            state: The true state of the agent, or the state in the attacked message.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define value(t, state)")
 
 

@@ -43,14 +43,20 @@ class InputLimit(Spec):
 
 @dataclass(frozen=True)
 class GroupView:
-    """A group's arrays have a row for each of its N `agents`, or for each of its E in-`links`.
+    """What every part of a group may know. Arrays have a row for each agent or each in-link.
 
-    The links of row i are those from `first_link[i]` to just before `first_link[i + 1]`, with the
-    `weights` a_ij. `sender_degree` is the number of in-links of each link's sender. A batch of
-    seeds holds several `copies` of the same agents, one after another.
-
-    `physical` is the same view of the physical links, if the scenario has any. Where the agents
-    are told their nonlinear plant, `predictor` gives its step for a list of agents.
+    Attributes:
+        model: `dt`, `A`, `B`, the `gain` and the covariances, as in a `LocalView`.
+        agents: The N agents' ids.
+        links: The E in-links, each as (sender, receiver).
+        first_link: The links of row i are those from `first_link[i]` to just before `first_link[i +
+            1]`.
+        weights: The a_ij (E).
+        sender_degree: The number of in-links of each link's sender (E).
+        copies: A batch of seeds holds so many copies of the same agents, one after another.
+        physical: The same view of the physical links, if the scenario has any.
+        predictor: Where the agents are told their nonlinear plant, it gives that plant's step for a
+            list of agents.
     """
 
     model: Model
@@ -69,23 +75,41 @@ class GroupView:
         return np.repeat(np.arange(len(self.agents)), np.diff(self.first_link))
 
     def total(self, values: Array) -> Array:
-        """Each agent's sum (N, ...) of values (E, ...) over its in-links, in a fixed order."""
+        """Each agent's sum (N, ...) over its in-links, in a fixed order.
+
+        Args:
+            values: One for each link (E, ...).
+        """
         sums = np.zeros((len(self.agents), *np.shape(values)[1:]))
         np.add.at(sums, self.receiver, values)
         return sums
 
     def lower_median(self, values: Vector) -> Vector:
-        """Each agent's (N) of values (E) on its in-links, and 0 if it has none."""
+        """Each agent's (N) over its in-links, and 0 if it has none.
+
+        Args:
+            values: One for each link (E).
+        """
         ordered = np.append(values[np.lexsort((values, self.receiver))], 0.0)
         degrees = np.diff(self.first_link)
         return ordered[np.where(degrees, self.first_link[:-1] + (degrees - 1) // 2, -1)]
 
     def per_agent(self, table: Any, default: Any = None) -> Array:
-        """A value for each row (N, ...), from a table by agent id, or from one value for all."""
+        """A parameter for each row (N, ...).
+
+        Args:
+            table: A dict by agent id, as text, or one value for all.
+            default: For agents that the dict lacks. Without it, that is an error.
+        """
         return look_up(self.agents, table, default)
 
     def senders_move_freely(self, step: int, states: Matrix) -> Matrix:
-        """States (E, n) of the links' senders at a step, one step later without input."""
+        """The states of the links' senders one step later, without input.
+
+        Args:
+            step: The number of the step, from 0.
+            states: Theirs at that step (E, n).
+        """
         if not self.sender_predictor:
             return times(self.model.A, states)
         return self.sender_predictor(step, states, np.zeros((len(states), len(self.model.gain))))
@@ -96,11 +120,19 @@ class GroupView:
         return self.predictor([sender for sender, _ in self.links]) if self.predictor else None
 
     def rows_of(self, agents: Sequence[AgentId]) -> Integers:
-        """The rows of some agents: all those of the first copy, then of the second, and so on."""
+        """The rows of some agents: all those of the first copy, then of the second, and so on.
+
+        Args:
+            agents: Their ids.
+        """
         return self._in_each_copy([self._row[agent] for agent in agents], len(self._row))
 
     def links_of(self, links: Sequence[Link]) -> Integers:
-        """The rows of some links, in the same order."""
+        """The rows of some links, in the same order.
+
+        Args:
+            links: Each as (sender, receiver).
+        """
         return self._in_each_copy([self._link_row[link] for link in links], len(self._link_row))
 
     def _in_each_copy(self, rows: list[int], size: int) -> Integers:

@@ -11,7 +11,12 @@ class ScenarioError(ValueError):
 
 
 class RunError(RuntimeError):
-    """A run that started and could not finish. `folder` holds what it had written."""
+    """A run that started and could not finish.
+
+    Args:
+        message: The cause.
+        folder: The folder with what it had written, which is also an attribute.
+    """
 
     def __init__(self, message: str, folder: Path | None = None) -> None:
         super().__init__(message)

@@ -104,7 +104,14 @@ def quadrature(order: int) -> Matrix:
 
 
 def gaussian_kl(mean1: ArrayLike, cov1: ArrayLike, mean2: ArrayLike, cov2: ArrayLike) -> Array:
-    """D(N₁‖N₂) of (53). Means are (..., n) and covariances (..., n, n); the result is (...)."""
+    """D(N₁‖N₂) of the paper's (53), with the shape of the leading axes.
+
+    Args:
+        mean1: μ₁ (..., n).
+        cov1: Σ₁ (..., n, n).
+        mean2: μ₂ (..., n).
+        cov2: Σ₂ (..., n, n), which must be positive definite.
+    """
     load_kernels()
     size = np.linalg.cholesky(np.asarray(cov2, float)).shape[-1]  # raises unless it is definite
     means, covariances = (mean1, mean2), (cov1, cov2)
@@ -124,7 +131,12 @@ def folded_kl(
 ) -> Array:
     """D(|X₁|‖|X₂|) of (40) for X₁ ~ N(μ₁, σ₁²) and X₂ ~ N(μ₂, σ₂²); the arguments broadcast.
 
-    It is integrated numerically, with four times `order` nodes.
+    Args:
+        mean1: μ₁.
+        std1: σ₁.
+        mean2: μ₂.
+        std2: σ₂.
+        order: It is integrated numerically, with four times so many nodes.
     """
     load_kernels()
     given = np.stack(np.broadcast_arrays(mean1, mean2, std1, std2), axis=-1, dtype=float)
@@ -136,7 +148,14 @@ def folded_kl(
 def folded_kl_as_printed(
     mean1: ArrayLike, std1: ArrayLike, mean2: ArrayLike, std2: ArrayLike
 ) -> Array:
-    """Lemma 5's (41), for comparison only: it goes negative and overflows when μ₁ ≠ 0."""
+    """Lemma 5's (41), for comparison only: it goes negative and overflows when μ₁ ≠ 0.
+
+    Args:
+        mean1: μ₁.
+        std1: σ₁.
+        mean2: μ₂.
+        std2: σ₂.
+    """
     m1, m2 = np.asarray(mean1, dtype=float), np.asarray(mean2, dtype=float)
     v1, v2 = np.square(std1), np.square(std2)
     with np.errstate(all="ignore"):

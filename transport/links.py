@@ -1,9 +1,6 @@
 """Neighbour links: one XPUB for all that an agent says, and one SUB for each agent it hears.
 
-A frame is the msgpack array [tag, step, clock, values]: the publisher's tag, its step, its reading
-of the run's clock, and its message as float64, or no bytes if it holds that back. Where agents
-watch each other's plants, the true state follows as a fifth item. The sender is the link that a
-frame came by; the tag only keeps out a stranger that has a dead neighbour's port.
+The package's docstring describes the frames.
 """
 
 import math

@@ -1,8 +1,7 @@
 """Exactly-once, in-order delivery of control messages over connections that may be reset.
 
-A frame is [token, sent, received, resend, body]: the session's secret name, the number of the
-sender's latest message, how many it has received, whether it has missed one, and the packed
-message or nil for a heartbeat. TCP keeps order, so a number that skips ahead proves a loss.
+The package's docstring describes the frames. TCP keeps order, so a number that skips ahead proves
+a loss.
 """
 
 import time

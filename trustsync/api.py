@@ -38,10 +38,34 @@ def run(
     insecure: bool = False,
     wait: float = 600.0,
 ) -> Run:
-    """Runs a scenario and opens its folder. The arguments are the flags of `trustsync run`.
+    """Runs a scenario and opens its folder. A run that diverges has finished.
 
-    Raises `ScenarioError` for bad input before any process starts, and `RunError`, whose
-    `folder` holds what was written, for a run that fails. A run that diverges has finished.
+    It works in a notebook, and without a `__main__` guard. Unless it is asked for progress it is
+    silent, but for one line if it must compile.
+
+    Args:
+        scenario: A `Scenario`, a dict of keys, a TOML file, a run folder, or a bundled name.
+        changes: Dotted keys to set, as `--set` does. A value of None removes a key.
+        out: The folder to write; by default a new one under `runs`. Nothing is overwritten.
+        inline: Run all agents in this process, with the same result to the last bit.
+        realtime: Step by the clock, without waiting for neighbours.
+        speed: Simulated seconds for each second.
+        survive: Carry on if an agent dies unplanned.
+        report: Write `report.html`.
+        progress: Show progress and warnings on standard error. Otherwise warnings are Python
+            warnings.
+        watch: Serve a live page on loopback, and print its address.
+        allow_code: Let the scenario load plug-in files and FMUs. A class that a notebook defines
+            needs no such leave.
+        listen: "ADDRESS[:PORT]" at which to wait for hosts, which then run the agents.
+        hosts: How many hosts to wait for.
+        key: The coordinator's key file, or the folder of keys.
+        insecure: Go beyond loopback without keys.
+        wait: The seconds to wait for hosts.
+
+    Raises:
+        ScenarioError: For bad input, before any process starts.
+        RunError: For a run that fails.
     """
     runtime = {"realtime": realtime or None, "speed": speed, "survive": survive or None}
     given = {f"runtime.{name}": value for name, value in runtime.items() if value is not None}

@@ -32,13 +32,14 @@ def bundled_path(name: str) -> Path:
 
 
 def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """Reads and checks a scenario, with dotted keys changed as `--set` would.
+    """Reads and checks a scenario.
 
-    In a dict or in `changes`, matrices may be numpy arrays, `graph` a networkx graph, and
-    `dynamics` a python-control or scipy state-space system.
+    In a dict or in `changes`, a matrix may be a numpy array, `graph` a networkx graph, `dynamics` a
+    python-control or scipy state-space system, and a plug-in its class.
 
-    >>> load("imp-attack", {"defence.kind": "paper", "seed": 3})
-    <Scenario imp-attack: 5 agents, paper>
+    Args:
+        source: A `Scenario`, a dict of keys, a TOML file, a run folder, or a bundled name.
+        changes: Dotted keys to set, as `--set` does. A value of None removes a key.
     """
     if isinstance(source, Scenario):
         return source.replace(changes) if changes else source

@@ -20,6 +20,14 @@ class Run(RunFolder):
 
     Arrays have agents in the order of `agents` and links in the order of `links`. An agent that
     was down has NaN in those rows.
+
+    Attributes:
+        path: The folder.
+        agents: The N agents' ids.
+        links: The E links, each as (sender, receiver).
+        dt: The step, in seconds.
+        steps: The number T of rows.
+        manifest: The content of `manifest.json`.
     """
 
     @property
@@ -65,7 +73,12 @@ class Run(RunFolder):
         return headline_latex(self)
 
     def export(self, path: str | os.PathLike[str]) -> Path:
-        """Writes the run as `.npz`, `.mat` or `.csv`."""
+        """Writes the run as one file, whole or not at all.
+
+        Args:
+            path: A `.npz`, `.mat` or `.csv` file for the data, or a `.tex` file for the figures of
+                merit.
+        """
         from trustsync.export import export
 
         return export(self, user_path(path))
@@ -77,12 +90,23 @@ class Run(RunFolder):
         return write_report(self)
 
     def figures(self, folder: str | os.PathLike[str] | None = None) -> list[Path]:
-        """Writes figures for print as PNG and PDF, by default in the run's `figures` folder."""
+        """Writes figures for print, as PNG and PDF.
+
+        They are `graph`, `states`, `tracking_errors`, `divergences` and `beliefs_and_trust`, and
+        any `plane`, `measures`, `outputs` and `other_quantities`.
+
+        Args:
+            folder: Where to; by default the run's own `figures`.
+        """
         from trustsync.report.figures import write_figures
 
         return write_figures(self, user_path(folder) if folder else self.path / "figures")
 
 
 def open_run(path: str | os.PathLike[str] = LATEST) -> Run:
-    """Opens a run folder; by default the latest under `runs`."""
+    """Opens a run folder.
+
+    Args:
+        path: The folder.
+    """
     return Run(path)

@@ -88,15 +88,62 @@ class RunFolder:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """The figures of `summary.json`, worked out now if the run did not get that far."""
+        """The figures of `summary.json`, worked out now if the run did not get that far.
+
+        A figure that does not apply, or never happened, is None.
+
+        Returns:
+            spread: The largest distance between two intact agents' outputs, as a mean over the
+                tail.
+            error: The largest distance of an intact agent from itself in the twin, as a mean over
+                the tail. The twin steps in lockstep, so in real time the error includes what timing
+                changed. Without an attack it is 0, or None in real time or after a death.
+            settling_time: From when on the intact agents differ in no component by more than
+                `metrics.tolerance`.
+            detection_delay: From the first attack's start to the first alarm at an agent that an
+                attack can reach.
+            false_alarms: Alarms that began at an agent which no attack could yet have reached.
+            links_rightly_cut: Links cut after they, or their sender, came under attack.
+            links_wrongly_cut: Other links that were ever cut, except by a compromised receiver.
+            measures: For each, its `name`, `value` and `limit`, the time at which it `failed_at`,
+                and what that `failure` is called.
+            messages: How many were sent, also as `messages_by_agent`. One counts once, however many
+                hear it.
+            bytes: Their size, with 8 bytes for each number in them.
+            score: The peak of divergence over threshold after the attack's start.
+            null_score: The same in the twin.
+            warnings: What was doubtful.
+            read: What was taken from each file.
+            diverged: Whether the run did. The agents that `overflowed` are listed.
+            model_doubt: The agents that ever logged it, where the defence has it. Likewise
+                `stand_in`.
+            intact: The agents that no attack takes over during the run.
+            attacks: Who and when. One whose target was down at its start has the time from which it
+                `acted`.
+            alarms: Who raised one, and when.
+            cuts: Which links were cut, and when.
+            network: For each of the `links`, its counts, `age_mean` and `loss`, the share of
+                messages not delivered while both ends were up. A lockstep or inline run that
+                diverged or was cut short may have no link counts. `died` has the agents that were
+                survived, with the cause, the time `t` up to which they were heard, and any at which
+                they `rejoined`. In real time, links have `latency_mean` and `latency_max` from
+                publishing to reading, with any injected delay; across hosts those are off by the
+                difference between their delays from the coordinator. `timing` then has the
+                `deadlines`, those `missed` by a step that ended after the next was due, and how
+                late steps began: `lateness_mean`, `lateness_max` and the standard deviation,
+                `jitter`.
+        """
         if (self.path / "summary.json").exists():
             return read_json(self.path / "summary.json")
         return self.measure(None if code_of(self.scenario) else {}, Listener())
 
     def measure(self, allowed: Allowed | None, listener: Listener) -> dict[str, Any]:
-        """Works out the summary, and saves it unless the run is still going.
+        """Works out the summary, and saves it unless the run is still going. `run` calls it.
 
-        The error needs the attack-free twin, which runs only if `allowed` names its plug-ins.
+        Args:
+            allowed: The plug-in files that may be loaded, by digest. With None, the twin that the
+                error needs does not run.
+            listener: What is told of the progress.
         """
         network = self.path / "network.json"
         counted = read_json(network) if network.exists() else {}
@@ -139,12 +186,19 @@ class RunFolder:
     def array(self, name: str) -> Array:
         """One quantity over the whole run: (T, N, width) for agents, and (T, E) for links.
 
-        One without components, such as `belief`, is (T, N). `docs/formats.md` lists the quantities.
+        One without components, such as `belief`, is (T, N).
+
+        Args:
+            name: One of the `quantities`.
         """
         return self.arrays(name)[name]
 
     def arrays(self, *names: str) -> dict[str, Array]:
-        """Several quantities, or all, from one pass over the files."""
+        """Several quantities, from one pass over the files.
+
+        Args:
+            *names: Some of the `quantities`; by default all.
+        """
         if unknown := [name for name in names if name not in self.quantities]:
             raise KeyError(f"no quantity {unknown[0]!r}; {suggestion(unknown[0], self.quantities)}")
         nothing = Block.empty(0, 0, self.layout, len(self.agents), len(self.links))
@@ -178,7 +232,11 @@ class RunFolder:
         return self.array("trust")
 
     def frame(self, table: str = "truth") -> Any:
-        """A pandas DataFrame of the table `truth`, `agents` or `links`."""
+        """One table of the folder as a pandas DataFrame.
+
+        Args:
+            table: `truth`, `agents` or `links`.
+        """
         if table not in tables.TABLES:
             raise KeyError(f"no table {table!r}; {suggestion(table, tables.TABLES)}")
         parts = [

@@ -30,7 +30,16 @@ _FLOOR = 0.01  # the least nominal deviation, which keeps the divergences finite
 
 
 class PaperOptions(Spec):
-    """When the detectors are armed, the paper's κ, Δ and Λ, and the rule for trust."""
+    """The keys of `paper`, whose detectors `none` has too.
+
+    Attributes:
+        arm_after: When the detectors start to act; by default when the start has died down into the
+            noise.
+        kappa: The paper's κ, the rate at which belief and trust follow the evidence.
+        delta: Its Δ, the divergence at which belief is halved and an alarm is raised.
+        trust_scale: Its Λ, the divergence at which trust is halved.
+        trust_rule: With `printed`, the paper's rule as printed.
+    """
 
     arm_after: NotNegative | None = None
     kappa: Positive = 5.0

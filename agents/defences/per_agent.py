@@ -15,12 +15,21 @@ from detection.arrays import Array, Shape
 
 @dataclass(frozen=True)
 class LocalView:
-    """All that a defence knows: the nominal model and its own place in the graph.
+    """All that a defence knows beforehand: the nominal model and its own place in the graph.
 
-    `A` (n, n) and `B` (n, m) advance the exchanged state by one step, and `gain` (m, n) is cK.
-    `weights` (d) are the a_ij of the `neighbours`, in the order of every per-link array.
-    The covariances (n, n) are those of a `Model`. `batch` is the shape of the leading axes: () in
-    a single run. `settings` holds the scenario's `window`, in steps.
+    Attributes:
+        agent: Its id.
+        neighbours: The ids of the d agents that it hears, in the order of every per-link array.
+        weights: Their a_ij (d).
+        dt: The step.
+        A: With B, it advances the exchanged state by one step (n, n).
+        B: The input matrix for one step (n, m).
+        gain: cK (m, n).
+        link_covariance: That of the noise which a link adds (n, n).
+        process_covariance: That of what moves the state in one step, besides the input (n, n).
+        settings: The scenario's `window`, in steps.
+        batch: The shape of the leading axes: () in a single run.
+        sensor_covariance: That of the sensor noise in an announced state (n, n).
     """
 
     agent: AgentId
@@ -39,12 +48,24 @@ class LocalView:
 
 @dataclass(slots=True)
 class Inbox:
-    """What the links delivered for one step. Per-link arrays are (..., d) or (..., d, width).
+    """What the links delivered for one step. Copy what you keep, and write into nothing.
 
-    `own` (..., n) is the agent's measured state, `discrepancy` is `states − own`, and `beliefs`
-    are the neighbours' self-beliefs. Each link shows its newest message: `age` steps old, and
-    `fresh` if it arrived in this step. A link that is not `live` has gone stale, or sent `invalid`
-    values; it shows the agent's own state. `ideal` says that every link is live and of age 0.
+    A message is refused if it holds NaN or infinity, a belief or trust outside [0, 1], or a state
+    over a million times both the initial range and the agent's own state.
+
+    Attributes:
+        step: The number of the step, from 0.
+        own: The agent's measured state (..., n).
+        rows: Each link's newest message, whole.
+        layout: Where each field is in those.
+        discrepancy: `states` less `own` (..., d, n).
+        beliefs: The neighbours' self-beliefs (..., d).
+        age: How many steps old each message is (..., d).
+        fresh: Whether it came in this step (..., d).
+        live: False for a stale link or a refused message (..., d). That row shows the agent's own
+            state.
+        invalid: Marks the refused messages, or is None.
+        ideal: Whether every link is live and of age 0.
     """
 
     step: int
@@ -75,28 +96,44 @@ class Inbox:
         return self.rows[..., self.layout.trust]
 
     def field(self, name: str) -> Array:
-        """One of the `message_fields`, from each neighbour (..., d) or (..., d, width)."""
+        """A field from each neighbour: (..., d) or (..., d, width), and per link (..., d, most).
+
+        Args:
+            name: That of one of the `message_fields`.
+        """
         return self.layout.field(name, self.rows)
 
 
 class Defence(Configurable):
     """The base of a defence for one agent: u = cK Σ_j trust_j · belief_j · a_j · (x_j − x_i).
 
-    A subclass overrides `judge` and there sets any of these, which are also what gets logged:
+    A subclass overrides `judge`, and there sets any of the attributes from `trust` on, which are
+    also what gets logged. `setup` gets the scenario's `defence.params`. The agent has d
+    in-neighbours, n states and m inputs.
 
-    - `trust` (..., d) in each in-neighbour, and its own `belief` (...), all within [0, 1];
-    - `alarm` (..., k) and `divergence` (..., k), one for each of its `detectors`;
-    - `link_divergence` (..., d);
-    - the attributes that its `message_fields` and `logged_quantities` name.
-
-    The scenario's `defence.params` reach `setup` as keywords. The leading axes `...` are absent
-    unless the class sets `batched`, which lets a sweep push many seeds through it at once.
+    Attributes:
+        told: On the class: what it knows beyond its links, in words, for reports.
+        detectors: On the class: the names of its k detectors.
+        batched: On the class: set it if the defence works with one more leading axis `...` on every
+            array. A sweep then gives it hundreds of seeds at once.
+        screened: On the class: whether impossible messages are refused before it sees them.
+        message_fields: The `MessageField`s that it adds to messages.
+        logged_quantities: The `Quantity`s that it logs.
+        view: Its `LocalView`.
+        trust: In each in-neighbour, from 0 to 1 (..., d). It starts at 1, and is announced.
+        belief: In itself, likewise (...).
+        alarm: For each detector (..., k).
+        divergence: For each detector (..., k). Plots and ROC curves take the threshold to be 1, so
+            divide by yours.
+        link_divergence: The evidence against each link (..., d).
+        share: The part of each link's weight in use (..., d). Below 0.1 counts as cut. Set it only
+            if you override `control`.
     """
 
     told: ClassVar[str] = "not stated"
     detectors: ClassVar[Sequence[str]] = ("first", "second")
     batched: ClassVar[bool] = False
-    screened: ClassVar[bool] = True  # whether impossible messages are taken out beforehand
+    screened: ClassVar[bool] = True
     message_fields: Sequence[MessageField] = ()
     logged_quantities: Sequence[Quantity] = ()
 
@@ -111,25 +148,55 @@ class Defence(Configurable):
         self.alarm: Array = np.zeros(detectors, dtype=bool)
 
     def sense(self, step: int, own: Array, last_input: Array, last_command: Array | None) -> None:
-        """Sees the measured state before it is announced, with the input that led to it."""
+        """Sees the measured state before it is announced. A belief set here goes out with it.
+
+        Args:
+            step: The number of the step, from 0.
+            own: The measured state (..., n).
+            last_input: The input commanded in the step before (..., m).
+            last_command: The part of that which came from a command, or None.
+        """
 
     def sense_body(self, step: int, measured: Array, commanded: Array) -> None:
-        """Sees a heterogeneous agent's own plant: its measured state and its next input."""
+        """Sees a heterogeneous agent's own plant.
+
+        Args:
+            step: The number of the step, from 0.
+            measured: Its measured state.
+            commanded: Its next input.
+        """
 
     def judge(self, inbox: Inbox) -> None:
-        """Weighs the evidence of one step."""
+        """Weighs the evidence of one step.
+
+        Args:
+            inbox: What the links delivered.
+        """
 
     def control(self, inbox: Inbox) -> Array:
-        """The input (..., m). Sets `share` (..., d), the part of each link's weight it used."""
+        """The input (..., m), after `judge`. It also sets `share`.
+
+        Args:
+            inbox: What the links delivered.
+        """
         self.share = self.trust * inbox.beliefs * inbox.live
         return self.follow(self.share * self.view.weights, inbox.discrepancy)
 
     def follow(self, weights: Array, discrepancy: Array) -> Array:
-        """cK Σ_j w_j d_j for weights (..., d) and discrepancies (..., d, n)."""
+        """cK Σ_j w_j d_j.
+
+        Args:
+            weights: The w_j (..., d).
+            discrepancy: The d_j (..., d, n).
+        """
         return np.asarray((weights[..., None] * discrepancy).sum(axis=-2) @ self.view.gain.T)
 
     def decide(self, inbox: Inbox) -> Array:
-        """Judges, and gives the input."""
+        """Judges, and gives the input.
+
+        Args:
+            inbox: What the links delivered.
+        """
         self.judge(inbox)
         return self.control(inbox)
 

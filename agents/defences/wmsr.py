@@ -19,9 +19,12 @@ from detection.consensus import resilient_input
 
 
 class WmsrOptions(Spec):
-    """How many values are dropped on each side, and what the values are.
+    """The keys of `wmsr`.
 
-    To `renormalise` is to divide the sum over the kept links by 1 + their weights.
+    Attributes:
+        F: How many faulty agents to allow for on each side.
+        trim: With `input` it trims K·d, and with `frame` the state in the frame that moves with A.
+        renormalise: Divide the sum over the kept links by 1 + their weights, as the textbook does.
     """
 
     F: Annotated[int, Ge(0), Le(10_000)] = 1

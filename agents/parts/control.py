@@ -16,6 +16,9 @@ class ControlLaw(Part, Configurable):
 
     A field goes out with the value that it had at the end of the step before, unless `announce`
     sets it.
+
+    Attributes:
+        view: Its `GroupView`.
     """
 
     def __init__(self, view: GroupView) -> None:
@@ -26,14 +29,30 @@ class ControlLaw(Part, Configurable):
         self._resilient_input = bind(resilient_input, *operands)
 
     def announce(self, step: int, own: Matrix) -> None:
-        """Sees the agents' states (N, n) before their messages are composed."""
+        """Sees the agents' states before their messages are composed.
+
+        Args:
+            step: The number of the step, from 0.
+            own: The measured states (N, n).
+        """
 
     def control(self, inbox: GroupInbox, share: Vector) -> Matrix:
-        """The inputs (N, m), given the `share` s_ij (E) of each link's weight that is trusted."""
+        """The inputs (N, m).
+
+        Args:
+            inbox: What the links delivered.
+            share: The s_ij (E): how far the defence trusts each link, and 0 for one that is not
+                live.
+        """
         return self.follow(share, inbox.discrepancy)
 
     def follow(self, share: Vector, discrepancy: Matrix) -> Matrix:
-        """cK Σ_j s_ij a_ij d_ij, for shares (E) and discrepancies (E, n). The array is reused."""
+        """cK Σ_j s_ij a_ij d_ij (N, m). The array is reused, so copy it to keep it.
+
+        Args:
+            share: The s_ij (E).
+            discrepancy: The d_ij (E, n).
+        """
         self._share[...], self._d[...] = share, discrepancy
         self._resilient_input()
         return self._u

@@ -28,23 +28,32 @@ class NoOptions(Spec):
 
 
 class Monitor(Part):
-    """A defence: a monitor, which also names its control law and its send rule.
+    """A defence for a whole group: a monitor, which also names its control law and send rule.
 
-    Its checks set any of these, which are also what gets logged:
+    Its checks set any of the attributes from `belief` on, which are also what gets logged. The
+    group has N agents and E in-links.
 
-    - its own `belief` (N), and `trust` (E) in each in-neighbour, all within [0, 1] and announced;
-    - `alarm` and `divergence` (N, k), with a column for each of its `detectors`;
-    - `link_divergence` (E).
-
-    `Options` are the keys that a scenario gives it. From those, `design` works out each agent's
-    `settings`, of which the monitor gets one for each row. By default they are the options.
+    Attributes:
+        Options: On the class: a `Spec`, against which `defence.params` is checked.
+        told: On the class: what it knows beyond its links, in words, for reports.
+        detectors: On the class: the names of its k detectors.
+        screened: On the class: whether impossible messages are refused before it sees them.
+        batched: On the class: whether many seeds cost little more than one.
+        view: Its `GroupView`.
+        settings: Each row's, from `design`.
+        belief: Each agent's in itself, from 0 to 1 (N). It is announced.
+        trust: In each in-neighbour, likewise (E).
+        alarm: For each detector (N, k).
+        divergence: For each detector (N, k).
+        link_divergence: The evidence against each link (E).
+        share: The part of each link's weight in use (E), which `weigh` sets.
     """
 
     Options: ClassVar[type[Spec]] = NoOptions
-    told: ClassVar[str] = "not stated"  # what it knows beyond its links, for the benchmark
+    told: ClassVar[str] = "not stated"
     detectors: ClassVar[Sequence[str]] = ("first", "second")
-    screened: ClassVar[bool] = True  # whether impossible messages are taken out beforehand
-    batched: ClassVar[bool] = True  # whether many seeds cost little more than one
+    screened: ClassVar[bool] = True
+    batched: ClassVar[bool] = True
 
     def __init__(self, view: GroupView, settings: Sequence[Any]) -> None:
         self.view, self.settings = view, settings
@@ -58,7 +67,14 @@ class Monitor(Part):
 
     @classmethod
     def design(cls, basis: DesignBasis, options: Any) -> Design:
-        """Runs once, in the coordinator, and sees neither the seed nor any attack."""
+        """Works out each agent's settings, which by default are the options.
+
+        It runs once, in the coordinator.
+
+        Args:
+            basis: What it may know: neither the seed nor any attack.
+            options: The scenario's, as its `Options`.
+        """
         return Design([options] * len(basis.senders))
 
     @classmethod
@@ -79,21 +95,47 @@ class Monitor(Part):
         return None
 
     def disarm(self, rows: Integers) -> None:
-        """Switches off, in some agents, whatever would work against a liar that runs them."""
+        """Switches off, in some agents, whatever would work against a liar that runs them.
+
+        Args:
+            rows: Those agents' rows.
+        """
 
     def check_self(
         self, step: int, own: Matrix, last_input: Matrix, last_command: CommandInput | None
     ) -> None:
-        """Sees the agents' states (N, n) before they are announced, and what led to them."""
+        """Sees the agents' states before they are announced, and what led to them.
+
+        Args:
+            step: The number of the step, from 0.
+            own: The measured states (N, n).
+            last_input: The inputs commanded in the step before (N, m).
+            last_command: What commands added to that `input`, with a mask of the agents
+                `commanded`; or None.
+        """
 
     def check_links(self, inbox: GroupInbox) -> None:
-        """Weighs the evidence that the links have delivered."""
+        """Weighs the evidence that the links have delivered.
+
+        Args:
+            inbox: What the links delivered.
+        """
 
     def check_local_plant(self, step: int, measured: Matrix, commanded: Matrix) -> None:
-        """Sees heterogeneous agents' own plants: their measured states and their next inputs."""
+        """Sees heterogeneous agents' own plants.
+
+        Args:
+            step: The number of the step, from 0.
+            measured: Their measured states.
+            commanded: Their next inputs.
+        """
 
     def weigh(self, inbox: GroupInbox) -> Vector:
-        """The `share` (E) of each link's weight to use: the paper's Ω_ij ξ_j, on live links."""
+        """The `share` (E) of each link's weight to use: the paper's Ω_ij ξ_j, on live links.
+
+        Args:
+            inbox: What the links delivered.
+        """
         self.share = self.trust * inbox.beliefs
         if not inbox.ideal:
             self.share *= inbox.live

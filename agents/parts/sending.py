@@ -20,9 +20,13 @@ _BELIEF_CHANGE = 0.1  # that is worth a message
 class SendRule(Part, Configurable):
     """A subclass overrides `speaks`. What goes out is logged as `message_sent`.
 
-    A receiver goes on using the last message that it got. `view` is there from `setup` on. In
-    `speaks`, `inbox` has the agents' present `own` states and what they have `last_sent`, and
-    otherwise still shows the step before. `sent` marks (N) those that spoke then.
+    A receiver goes on using the last message that it got.
+
+    Attributes:
+        view: Its `GroupView`, from `setup` on.
+        inbox: In `speaks`, it has the agents' present `own` states and what they have `last_sent`,
+            and otherwise still shows the step before.
+        sent: Marks (N) those that spoke in the step before.
     """
 
     view: GroupView
@@ -30,16 +34,31 @@ class SendRule(Part, Configurable):
     sent: Mask
 
     def speaks(self, step: int, outbox: Outbox) -> Mask:
-        """Marks (N) the agents that send their message; `outbox.field(name)` shows its content."""
+        """Marks (N) the agents that send their message.
+
+        Args:
+            step: The number of the step, from 0.
+            outbox: The messages that they would send.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define speaks(step, outbox)")
 
     def connect(self, inbox: GroupInbox, on_air: Callable[[int, Mask], Mask]) -> None:
-        """Gives it the inbox, and the arrow from the agents' choice to what goes out."""
+        """The group calls it once, before the first step.
+
+        Args:
+            inbox: The group's.
+            on_air: Takes a step and the agents' choice, and gives what goes out.
+        """
         self.inbox, self._on_air = inbox, on_air
         self.sent, inbox.last_sent = np.zeros(len(inbox.own), bool), np.nan * inbox.own
 
     def apply(self, step: int, outbox: Outbox) -> None:
-        """Holds back the messages that are not to go out."""
+        """Holds back the messages that are not to go out. The group calls it at every step.
+
+        Args:
+            step: The number of the step, from 0.
+            outbox: The messages.
+        """
         chosen = np.full(len(outbox.agents), self.speaks(step, outbox), bool)
         self.sent = outbox.sent = self._on_air(step, chosen)
         np.copyto(self.inbox.last_sent, self.inbox.own, where=self.sent[:, None])

@@ -28,10 +28,19 @@ from coordinator.schema.values import validate
 
 
 class Scenario:
-    """A checked scenario. It does not change; `replace` makes another.
+    """A checked scenario, from `load`. It does not change; `replace` makes another.
 
-    `settings` holds the keys, `graph` the digraph, `loop` the model and the gains, and `steps`
-    the number of rows in a full run: row k is time k·dt.
+    Args:
+        data: The keys.
+        source: Its name in messages.
+        resources: Where its files are found; by default in the working directory.
+
+    Attributes:
+        settings: The keys with their defaults, such as `settings.noise.link`.
+        changes: The dotted keys that were set after it was read.
+        graph: The digraph.
+        loop: The model and the gains.
+        steps: The number of rows in a full run. Row k is time k·dt.
     """
 
     def __init__(
@@ -64,7 +73,13 @@ class Scenario:
     def read(
         cls, path: Path, changes: Mapping[str, Any] | None = None, source: str = ""
     ) -> "Scenario":
-        """The scenario in a TOML file, with some dotted keys changed."""
+        """The scenario in a TOML file.
+
+        Args:
+            path: The file.
+            changes: Dotted keys to set, as `--set` does. A value of None removes a key.
+            source: Its name in messages; by default the path.
+        """
         resources = Resources(path.resolve().parent)
         return cls.changed(read_toml(path), changes or {}, source or str(path), resources)
 
@@ -76,7 +91,14 @@ class Scenario:
         source: str = "scenario",
         resources: Resources | None = None,
     ) -> "Scenario":
-        """The scenario of a table, with some dotted keys changed."""
+        """The scenario of a table, with some dotted keys changed.
+
+        Args:
+            data: The keys.
+            changes: Dotted keys to set, as `--set` does. A value of None removes a key.
+            source: Its name in messages.
+            resources: Where its files are found.
+        """
         with about(source):
             table = plain(data)
             for key, value in changes.items():
@@ -86,7 +108,11 @@ class Scenario:
         return scenario
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
-        """Another scenario with some dotted keys changed. Gains left open are designed again."""
+        """Another scenario with some dotted keys changed. Gains left open are designed again.
+
+        Args:
+            changes: Dotted keys to set, as `--set` does. A value of None removes a key.
+        """
         scenario = Scenario.changed(self._data, changes, self.source, self.resources)
         scenario.changes = self.changes | scenario.changes
         return scenario
@@ -100,7 +126,7 @@ class Scenario:
         lines += [("Warning", text) for text in self.warnings]
         row = '<tr><th style="text-align: left">{}</th><td style="text-align: left">{}</td></tr>'
         rows = "".join(row.format(*map(html.escape, line)) for line in lines)
-        title = f"<p><b>Scenario {html.escape(self.name)}</b></p>"
+        title = f"<p><b>{html.escape(self.name)}</b></p>"
         return f'<div class="tex2jax_ignore mathjax_ignore">{title}<table>{rows}</table></div>'
 
     @property
@@ -119,7 +145,11 @@ class Scenario:
         return self.graph.agents
 
     def deploy(self, allowed: Allowed) -> Deployment:
-        """What its agents need to run. The first call designs the defence and tries plug-ins."""
+        """What its agents need to run. The first call designs the defence and tries plug-ins.
+
+        Args:
+            allowed: The plug-in files that may be loaded, by digest.
+        """
         if self._deployment is None or self._deployment.allowed != allowed:
             with about(self.source):
                 self._deployment = Deployment(

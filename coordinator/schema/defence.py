@@ -15,7 +15,14 @@ from coordinator.schema.values import Id, Params, Scale, Table, validate
 
 
 class AssumedTable(Table):
-    """What the defence is told of the noise and of the leaders, where that is not the truth."""
+    """What the defence is told of the noise and of the leaders, where that is not the truth.
+
+    Attributes:
+        link: As in `[noise]`.
+        sensor: As in `[noise]`.
+        process: As in `[noise]`.
+        leaders: The agents that it takes for leaders.
+    """
 
     link: Scale | None = None
     sensor: Scale | None = None
@@ -24,7 +31,18 @@ class AssumedTable(Table):
 
 
 class DefenceKeys(Table):
-    """The keys that do not belong to one defence."""
+    """The keys that do not belong to one defence.
+
+    Attributes:
+        kind: `none`, `paper`, `wmsr`, `median`, `multihop`, `virtual`, `guarded`, `audited`, or
+            your own as "file.py:Class".
+        window: The detectors' window. By default 0.5 s, within 20 to 500 steps. A given one is kept
+            within 10 to 10,000 steps.
+        initial_spread: The stated bound on each component of the start, about its centre. By
+            default `initial.box` or, for given states, the next power of two.
+        assumed: What the defence is told in place of the truth.
+        params: For your own defence's `setup`, or for its `Options` if it is a `Monitor`.
+    """
 
     kind: str = "guarded"
     window: Positive | None = None

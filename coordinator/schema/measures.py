@@ -10,14 +10,29 @@ from coordinator.schema.values import TAG, Indices, Params, Table
 
 
 class MeasureTable(Table):
-    """A figure that fits the task. A run in which it passes its `limit` has failed."""
+    """A figure that fits the task. It appears in the verdict, the report, exports and sweeps.
+
+    No measure sees an agent while it is down.
+
+    Attributes:
+        name: Its name in tables, in place of its own.
+        limit: If it passes this, the verdict begins with FAILED, and the run has no settling time.
+    """
 
     name: str | None = Field(None, pattern=r"^[A-Za-z][A-Za-z0-9_]{0,39}$")
     limit: float | None = None
 
 
 class GapTable(MeasureTable):
-    """The smallest distance between two agents' `position`s, less their `size`."""
+    """`smallest_gap`: the least distance between two agents. Its limit is 0, a collision.
+
+    With one component it is between those that start next to each other, and negative once they
+    have passed each other.
+
+    Attributes:
+        position: The components of the state in which it is measured, numbered from 0.
+        size: An agent's length, which is taken off.
+    """
 
     kind: Literal["gap"]
     position: Indices
@@ -25,13 +40,27 @@ class GapTable(MeasureTable):
 
 
 class RegionTable(MeasureTable):
-    """How far intact agents are from the initial range, the leaders' hull or the true average."""
+    """How far the intact agents are from a region, at most.
+
+    | `kind` | Name | Region | Limit |
+    |---|---|---|---|
+    | `range` | `range_excess` | The initial range, at any time | 3 deviations of the noise |
+    | `hull` | `hull_distance` | Of intact leaders, over the tail | That + `initial_spread`/100 |
+    | `average` | `average_distance` | The initial average, over the tail | none |
+
+    The initial range and average leave out agents that are compromised from the start. `hull` is
+    the default measure if several roots have leaders.
+    """
 
     kind: Literal["range", "hull", "average"]
 
 
 class PluginMeasureTable(MeasureTable):
-    """The user's own class, as "file.py:Class"."""
+    """A `Measure` of your own.
+
+    Attributes:
+        params: For its `setup`.
+    """
 
     kind: str = Field(pattern=PLUGIN)
     params: Params = {}

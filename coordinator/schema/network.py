@@ -30,7 +30,13 @@ ANY_SOURCE = ("leaders", "range", "position")
 
 
 class ListedLinks(Table):
-    """`notes` are what a reader has to say of listed edges, which a run repeats as warnings."""
+    """Links that may be given as a list of edges.
+
+    Attributes:
+        agents: Any that have no edge.
+        notes: Remarks on the listed edges, which a run repeats as warnings. A graph object brings
+            its own.
+    """
 
     agents: list[Id] | None = None
     notes: list[str] | None = None
@@ -61,9 +67,45 @@ class ListedLinks(Table):
 
 
 class GraphTable(ListedLinks):
-    """The digraph: listed `edges`, a `sequence` of such lists, a `file`, or a generator's `kind`.
+    """Who hears whom. Give one of `edges`, `sequence`, `file` and `kind`.
 
-    With a `range`, a link exists only while the `position`s of its two agents are that close.
+    A run needs a spanning tree, or else a leader or a compromised agent in every group that hears
+    nobody outside itself. For that, the links that come and go count together.
+
+    Attributes:
+        edges: `[sender, receiver]` or `[sender, receiver, weight]`. Ids are integers or names.
+        sequence: Lists of edges that hold in turn, cyclically. An absent link is absent at once.
+        dwell: The seconds for which each of those holds; by default one step.
+        range: A link exists only while its agents' true states are this close. With `kind =
+            "complete"`, any two can meet.
+        position: The components in which that is measured, numbered from 0; by default all.
+        leaders: Agents that may move the network. Every agent with a command during the run is one
+            already. One that hears nobody is a stubborn agent.
+        directed: If false, every edge is a link each way. If true, every edge is one link, and a
+            matrix stays as it is. By default it is true for listed edges, and otherwise as the file
+            or the generator has it.
+        file: A graph file.
+        format: `graphml`, `gml`, `edges`, `matrix`, `mat` or `mtx`; by default from the file's
+            suffix and content.
+        transpose: Reverses every link of the file.
+        weight: The file's edge attribute or column of weights, in any letter case; by default the
+            one called `weight`. With false, all weights are 1.
+        names: The node attribute to use as agent ids, or the MAT-file variable that lists them.
+            Repeated attributes are numbered apart, as `Hub_1` and `Hub_2`.
+        variable: The matrix in a MAT-file, such as `A`, `Problem.A`, `nets{2}` or `runs(2).A`; by
+            default the only square one.
+        encoding: The code page of a text file, such as `cp1250`; by default detected.
+        laplacian: The file's matrix is the Laplacian, whose rows sum to 0.
+        kind: A generator: `chain`, `star`, `ring`, `circulant`, `complete`, `grid`, `random` or
+            `robust`.
+        size: Its number of agents.
+        offsets: For `circulant`: i sends to i + offset, modulo `size`.
+        rows: For `grid`, its height.
+        columns: For `grid`, its width.
+        probability: For `random`, that of each edge besides the spanning tree; by default 2 /
+            `size`.
+        r: For `robust`, the least robustness.
+        seed: For `random` and `robust`.
     """
 
     edges: Edges | None = None
@@ -106,7 +148,17 @@ class GraphTable(ListedLinks):
 
 
 class PhysicalTable(ListedLinks):
-    """Links between the plants. On each, a sensor reads `radar`·(x_j − x_i), with `noise`."""
+    """A second graph, over which plants and sensors read other plants' true states.
+
+    It is for power lines, springs or radar. No fault or attack touches it, and an agent on it
+    cannot be made to crash or pause.
+
+    Attributes:
+        edges: As in `[graph]`. They act through a plant's `coupling`, or through the radar.
+        directed: If false, every edge is a link each way.
+        radar: On each link, the receiver reads `radar`·(x_j − x_i). A law of your own can use that.
+        noise: The deviation of each such reading.
+    """
 
     edges: Edges
     directed: bool = True
@@ -115,7 +167,21 @@ class PhysicalTable(ListedLinks):
 
 
 class CommunicationTable(Table):
-    """When an agent sends. Every `rule` accepts every key, and reads its own."""
+    """When an agent sends. Every rule accepts every key, and reads its own.
+
+    Under the rule `threshold`, an agent sends when its state is further than threshold +
+    transient·exp(−decay·t) from what its neighbours hold, or when its belief has changed by 0.1.
+
+    Attributes:
+        rule: Or `threshold`, or a `SendRule` of your own as "file.py:Class".
+        threshold: The lasting part of that distance.
+        transient: The part that fades.
+        decay: The rate at which it does, per second.
+        max_interval: An agent also sends after so many seconds of silence, which mends a lost
+            message.
+        predict: Neighbours move the state that they hold by ẋ = Ax, and do not keep it still.
+        params: For the `setup` of your own rule.
+    """
 
     rule: str = "always"
     threshold: NotNegative = 0.0

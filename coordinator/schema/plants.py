@@ -11,9 +11,19 @@ from coordinator.schema.values import Bounds, Id, Matrix, Params, Scale, Table
 
 
 class ModelTable(Table):
-    """ẋ = Ax + Bu or, if `discrete`, x⁺ = Ax + Bu with the period `dt`.
+    """A linear model.
 
-    Each true plant's entries are off by up to the share `mismatch`.
+    Attributes:
+        A: The state matrix of ẋ = Ax + Bu. The pair must be stabilisable.
+        B: The input matrix.
+        discrete: If true, x⁺ = Ax + Bu, with one step for each `dt`.
+        dt: The period of a discrete model. It is the default of the top-level `dt`, and must equal
+            it.
+        mismatch: Each entry of each agent's true A and B is off by a random share up to this; for a
+            discrete model, of A − I and B. It depends on the agent's id and not on the seed.
+            Controllers and defences keep the nominal model.
+        input_limit: `[low, high]`, each a number or a list for the inputs. An agent clips what it
+            commands, and the actuator clips again after any attack.
     """
 
     A: Matrix
@@ -31,7 +41,19 @@ class ModelTable(Table):
 
 
 class DynamicsTable(ModelTable):
-    """The model of all agents. Only y = Cx is measured, and a `plant` moves in place of A and B."""
+    """The model that all agents share.
+
+    Attributes:
+        C: Only y = Cx is measured. An observer's estimate is used and exchanged.
+        plant: A `Plant` of your own as "file.py:Class", or "file.fmu". A and B remain the model for
+            the gains.
+        params: For its `setup`. An FMU takes `states` and `inputs`, the real variables that make up
+            x and u, by default its outputs and inputs; `initial`, those to which the initial state
+            is written, by default the `states`; and `parameters`, values to set first, each one for
+            all agents or a table by agent.
+        known: Whether observers and `guarded` are told that plant, and not only A and B. They are
+            never told one with a memory.
+    """
 
     C: Matrix | None = None
     plant: str | None = None
@@ -57,7 +79,16 @@ class DynamicsTable(ModelTable):
 
 
 class ObserverTable(Table):
-    """The observer's gain L is given, or comes from the Riccati equation with Q and R."""
+    """x̂⁺ = A_d x̂ + B_d u + dt·L(y − Cx̂), where A_d and B_d are for one step.
+
+    For a discrete model there is no factor dt. An observer counts as part of the sensor, and runs
+    on while its agent is down.
+
+    Attributes:
+        L: By default the Kalman filter's gain, for the noise Q and R.
+        Q: The process noise of that design: a matrix, or a multiple of the identity.
+        R: Its sensor noise, likewise.
+    """
 
     L: Matrix | None = None
     Q: Scale = 10.0
@@ -65,14 +96,26 @@ class ObserverTable(Table):
 
 
 class ExosystemTable(Table):
-    """ζ̇ = Sζ with output Rζ: what the outputs of heterogeneous agents synchronise to."""
+    """What heterogeneous agents synchronise to. It takes the place of `[dynamics]`.
+
+    Attributes:
+        S: The matrix of ζ̇ = Sζ.
+        R: All outputs converge to one trajectory Rζ.
+    """
 
     S: Matrix
     R: Matrix
 
 
 class PlantTable(ModelTable):
-    """The dynamics of some heterogeneous agents, with output y = Cx."""
+    """The dynamics of some heterogeneous agents, of any order.
+
+    Attributes:
+        agents: Those that have this plant. Each agent has exactly one.
+        C: The output is y = Cx.
+        Q: The LQR weight of the state in the agent's own feedback.
+        R: That of the input.
+    """
 
     agents: list[Id] = Field(min_length=1)
     C: Matrix

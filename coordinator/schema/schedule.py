@@ -14,7 +14,14 @@ from coordinator.schema.values import TAG, Id, Pair, Probability, Table
 
 
 class TimedTable(Table):
-    """Acts from `start` to `stop`; with a `period`, only for the first `duty` of each."""
+    """When an attack, a command or a fault acts.
+
+    Attributes:
+        start: It begins at the first step at or after this time.
+        stop: It ends then; by default never.
+        period: With this it comes and goes.
+        duty: The share of each period, at its start, in which it acts.
+    """
 
     start: NotNegative = 0.0
     stop: NotNegative | None = None
@@ -29,7 +36,12 @@ class TimedTable(Table):
 
 
 class CommandTable(TimedTable):
-    """A legitimate extra input, known to the agent itself."""
+    """A legitimate extra input, known to the agent itself.
+
+    Attributes:
+        agent: The agent, which thereby is a leader.
+        signal: What is added to its input.
+    """
 
     agent: Id
     signal: Signal
@@ -57,7 +69,45 @@ _KEY_GOES_WITH = {
 
 
 class AttackTable(TimedTable):
-    """An attack on one agent, on several in collusion, or on links."""
+    """An attack on one agent, on several in collusion, or on links.
+
+    | `on` | The signal is added to | Components |
+    |---|---|---|
+    | `actuator` | the agent's input | m |
+    | `sensor` | what the agent measures: its state, or y | n, or those of y |
+    | `link` | the `field` in the messages of a `link`; no agent is compromised | the field's |
+    | `message` | the `field` in the agent's messages | the field's |
+    | `state` | nothing: the agent announces the signal as its state, at every step | n |
+    | `broadcast` | the input of a phantom, which the agent announces in place of itself | m |
+    | `exosystem` | the input of a heterogeneous agent's exosystem copy | those of S |
+    | `dos` | nothing: it jams links, takes no signal, and compromises nobody | |
+
+    Denial of service jams `link` or `links`, all links of `agent` or `agents`, or else every link.
+    Unlike an outage, it is left out of the twin, and the agents sense it.
+
+    Attributes:
+        on: Where it acts.
+        agent: The target.
+        agents: Several targets, which collude: they use one signal.
+        link: `[sender, receiver]`.
+        links: For `dos`, several of those.
+        to: For `broadcast`, `state` and `message`: the neighbours that get it; by default all.
+            Several attacks can tell different neighbours different things.
+        field: For `link` and `message`: `state`, the default, or `inputs`, `belief`, `trust`, or a
+            field that a plug-in adds.
+        lie: The attacker also claims belief 1 and full trust, and announces the input that best
+            explains its state. It forges its relays too, and does not recover. A `broadcast` always
+            lies.
+        signal: A table with one of the kinds of signal.
+        sees: What a plug-in signal may know: any of `model`, `state`, `messages`, `detectors` and
+            `network`. The last needs links of its own, so it cannot be injected live.
+        input: For `dos`. With `zero`, the default, a jammed link's term in the control law is 0.
+            With `hold` it stays as it last was.
+        sensed: For `dos` under a send rule. Unless it is false, an agent whose out-links are all
+            jammed does not send, and can try again.
+        distrust: For a liar at its `actuator`: it follows no neighbour, and says that it trusts
+            none.
+    """
 
     on: Literal["actuator", "sensor", "link", "broadcast", "exosystem", "state", "message", "dos"]
     agent: Id | None = None
@@ -117,14 +167,25 @@ class AttackTable(TimedTable):
 
 
 class LinkFaultTable(TimedTable):
-    """A fault on `link`, on `links`, or on every link if neither is given."""
+    """A fault on some links, or on every link if none is given. Each link draws for itself.
+
+    Attributes:
+        link: `[sender, receiver]`.
+        links: Several of those.
+    """
 
     link: Pair | None = None
     links: list[Pair] | None = Field(None, min_length=1)
 
 
 class LossTable(LinkFaultTable):
-    """Loses that share of messages: independently, or in bursts of `burst` messages on average."""
+    """Loses messages.
+
+    Attributes:
+        probability: The share that is lost.
+        burst: The mean length of a burst of losses, in a two-state Markov chain. Without it, losses
+            are independent.
+    """
 
     kind: Literal["loss"]
     probability: Probability
@@ -138,7 +199,12 @@ class LossTable(LinkFaultTable):
 
 
 class DelayTable(LinkFaultTable):
-    """Delays each message by `delay` seconds, give or take up to `jitter`."""
+    """Delays each message, by a whole number of steps.
+
+    Attributes:
+        delay: The mean delay.
+        jitter: The most by which one differs from that, uniformly.
+    """
 
     kind: Literal["delay"]
     delay: NotNegative
@@ -146,7 +212,12 @@ class DelayTable(LinkFaultTable):
 
 
 class EchoTable(LinkFaultTable):
-    """Sends a late second copy of some messages, or holds some back so that they are overtaken."""
+    """Sends a late second copy of some messages, or holds some back so that they are overtaken.
+
+    Attributes:
+        probability: The share of messages to which that happens.
+        delay: How much later they arrive; by default 2 steps.
+    """
 
     kind: Literal["duplicate", "reorder"]
     probability: Probability
@@ -154,13 +225,18 @@ class EchoTable(LinkFaultTable):
 
 
 class OutageTable(LinkFaultTable):
-    """Loses every message. With a `period` it is a jammer that comes and goes."""
+    """Loses every message. The two names mean the same."""
 
     kind: Literal["outage", "jamming"]
 
 
 class PartitionTable(TimedTable):
-    """Cuts the links between groups; the agents not listed are a last group."""
+    """An outage of the links between groups.
+
+    Attributes:
+        groups: Lists of agents. Those that are not listed are a last group.
+        one_way: Only links from an earlier group to a later one fail.
+    """
 
     kind: Literal["partition"]
     groups: list[Annotated[list[Id], Field(min_length=1)]] = Field(min_length=1)
@@ -168,7 +244,14 @@ class PartitionTable(TimedTable):
 
 
 class HaltTable(TimedTable):
-    """Kills or stops an agent's process. At `stop` it is restarted or continued."""
+    """Kills an agent's process with SIGKILL, or stops it with SIGSTOP. It takes no period.
+
+    At `stop`, a crashed agent rejoins as a new process, whose defence remembers nothing. A paused
+    one gets SIGCONT, and rejoins with its memory.
+
+    Attributes:
+        agent: The agent.
+    """
 
     kind: Literal["crash", "pause"]
     agent: Id

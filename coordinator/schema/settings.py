@@ -1,4 +1,4 @@
-"""The keys of a scenario file. `docs/scenarios.md` describes each."""
+"""The keys of a scenario file. Their docstrings become the manual's reference."""
 
 import math
 from typing import Annotated, Any, Self
@@ -18,9 +18,21 @@ from coordinator.schema.values import Id, Indices, Matrix, Params, Scale, Table,
 
 
 class ControlTable(Table):
-    """u = cK Σ a_ij (x_j − x_i). K is given, or comes from the Riccati equation with Q and R.
+    """The control law, by default u_i = cK Σ_j a_ij (x_j − x_i).
 
-    A `law` of the user's own takes its place.
+    Gains that work in continuous time but not at this `dt` are refused, with a `dt` that would do.
+    Gains that cannot synchronise at all run with a warning, so that you can study the instability.
+
+    Attributes:
+        c: The coupling gain. By default twice the gain bound and at least 1, halved as often as
+            `dt` needs. A discrete model gets the halving that converges fastest. With `renormalise`
+            on a discrete model, or with a law of your own, it is 1.
+        K: By default R⁻¹BᵀP, with AᵀP + PA + Q − PBR⁻¹BᵀP = 0. For a discrete model, the discrete
+            LQR gain.
+        Q: The weight of the state in that design: a matrix, or a multiple of the identity.
+        R: The weight of the input, likewise.
+        law: Or a `ControlLaw` of your own, as "file.py:Class".
+        params: For that law's `setup`.
     """
 
     c: Positive | None = None
@@ -48,7 +60,18 @@ class ControlTable(Table):
 
 
 class InitialTable(Table):
-    """Given `states`; for the other agents, uniform within `box` of `centre`."""
+    """Where the agents start.
+
+    For heterogeneous agents, `box` and `centre` apply to the exosystem copies. A plant without a
+    given state then starts within `box` of the state that matches its copy.
+
+    Attributes:
+        box: Each component starts uniformly within this of the centre.
+        centre: A state; by default 0. In a formation, each agent's offset is added.
+        states: `{ id = [...] }` for agents whose start is given.
+        exosystem: The same for heterogeneous agents' exosystem copies.
+        estimates: The same for the observers, which otherwise start at the centre.
+    """
 
     box: NotNegative = 1.0
     centre: Vector | None = None
@@ -58,13 +81,26 @@ class InitialTable(Table):
 
 
 class FormationTable(Table):
-    """Agents synchronise x_i − h_i, for these offsets h_i."""
+    """Agents synchronise x_i − h_i, for these offsets h_i.
+
+    Attributes:
+        offsets: `{ id = [...] }`, and 0 for the others. An offset with Ah ≠ 0 is held by a constant
+            input, or refused if none can hold it.
+    """
 
     offsets: dict[str, Vector] = {}
 
 
 class NoiseTable(Table):
-    """`link`, `sensor`: a deviation or a covariance per sample. `process`: one per √second."""
+    """Gaussian noise.
+
+    Attributes:
+        link: Added to each received state: a deviation for each sample and component, or a
+            covariance matrix.
+        sensor: Added to each measurement, in the same way. Without an observer, the noisy state is
+            used and exchanged.
+        process: Each step adds `process`·√dt·N(0, I) to the plant's state.
+    """
 
     link: Scale = 0.0
     sensor: Scale = 0.0
@@ -72,7 +108,18 @@ class NoiseTable(Table):
 
 
 class RuntimeTable(Table):
-    """How the processes run."""
+    """How the processes run.
+
+    Attributes:
+        realtime: Step by the clock, without waiting for neighbours.
+        speed: Simulated seconds for each second. Without it, a lockstep run goes as fast as it can.
+        stale_after: A link that has been silent for longer is dropped until it speaks again. By
+            default 20 steps, and never under a send rule.
+        timeout: Wall seconds of silence after which an agent counts as frozen.
+        host_timeout: The same for a host, and for a host's coordinator.
+        survive: Carry on if an agent dies unplanned.
+        placement: `{ host = [agents] }`. The others are shared out evenly.
+    """
 
     realtime: bool = False
     speed: Positive | None = None
@@ -84,7 +131,18 @@ class RuntimeTable(Table):
 
 
 class MetricsTable(Table):
-    """How the summary is measured."""
+    """How the summary is measured.
+
+    Attributes:
+        tail: The last seconds, over which spread and error are means. By default 10, and at most
+            half the run.
+        tolerance: For the settling time. By default 5% of the intact agents' initial difference,
+            and at least 1.5 times the link and sensor noise.
+        reference: Whether to run the attack-free twin, which the error needs. It runs inline, after
+            the run.
+        components: Those that count for spread, error, settling and the measures of a region,
+            numbered from 0; by default all.
+    """
 
     tail: Positive | None = None
     tolerance: Positive | None = None
@@ -93,7 +151,34 @@ class MetricsTable(Table):
 
 
 class Settings(Table):
-    """A trustsync scenario."""
+    """A trustsync scenario. Only the graph and the dynamics are required.
+
+    Attributes:
+        description: Free text.
+        seed: With the scenario, it fixes every random draw.
+        duration: The run has rows for t = 0, dt, ... up to this.
+        dt: The step. Inputs and signals are held over it, and a linear plant advances exactly.
+        dynamics: The model that all agents share.
+        exosystem: In place of that, what heterogeneous agents follow.
+        plant: One table for each kind of heterogeneous agent.
+        observer: The observer's gain, where only an output is measured.
+        control: The control law and its gains.
+        graph: Who hears whom.
+        physical: Links between the plants themselves.
+        communication: When agents send.
+        initial: Where they start.
+        formation: Their offsets from each other.
+        noise: On links, sensors and plants.
+        defence: The defence, and what it is told.
+        attack: One table for each attack.
+        command: One table for each legitimate extra input.
+        fault: One table for each thing that goes wrong without an attacker.
+        runtime: How the processes run.
+        metrics: How the summary is measured.
+        measure: One table for each figure that fits the task.
+        labels: The words on figures and tables.
+        plane: The view of robots or vehicles.
+    """
 
     description: str = ""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0

@@ -10,7 +10,14 @@ from coordinator.schema.values import TAG, Components, Matrix, Params, Table, Ve
 
 
 class SineTable(Table):
-    """offset + amplitude · sin(omega · t + phase), with t the run's time."""
+    """offset + amplitude · sin(omega · t + phase), with t the run's time.
+
+    Attributes:
+        offset: The mean.
+        amplitude: The largest distance from that.
+        omega: In rad/s.
+        phase: In radians.
+    """
 
     kind: Literal["sine"]
     offset: Components = 0.0
@@ -20,14 +27,23 @@ class SineTable(Table):
 
 
 class ConstantTable(Table):
-    """A fixed value."""
+    """A fixed value.
+
+    Attributes:
+        value: The value.
+    """
 
     kind: Literal["constant"]
     value: Components
 
 
 class RampTable(Table):
-    """offset + slope · (t − start)."""
+    """offset + slope · (t − start). A small slope makes it stealthy.
+
+    Attributes:
+        slope: Per second.
+        offset: The value at the start.
+    """
 
     kind: Literal["ramp"]
     slope: Components
@@ -35,7 +51,12 @@ class RampTable(Table):
 
 
 class GaussianNoiseTable(Table):
-    """A new Gaussian draw at every step."""
+    """A new Gaussian draw at every step.
+
+    Attributes:
+        std: The standard deviation.
+        mean: The mean.
+    """
 
     kind: Literal["noise"]
     std: Components = 1.0
@@ -43,7 +64,13 @@ class GaussianNoiseTable(Table):
 
 
 class GeneratorTable(Table):
-    """f = Cz with ż = Ψz and z = initial at the start; C is the identity by default."""
+    """Cz, with ż = Ψz.
+
+    Attributes:
+        Psi: The matrix Ψ.
+        initial: z at the start.
+        C: By default the identity.
+    """
 
     kind: Literal["generator"]
     Psi: Matrix
@@ -52,9 +79,15 @@ class GeneratorTable(Table):
 
 
 class CsvTable(Table):
-    """Samples from a file: a `time`, and one of the `columns` for all components or one for each.
+    """Samples from a file, interpolated linearly, and 0 outside its range.
 
-    Columns go by title, or by place from 1. The `shift`, in seconds, is added to every time.
+    Attributes:
+        file: A table with a column of times, and one for all components or one for each.
+        encoding: Its code page; by default detected.
+        time: That column's title, or its place from 1. By default the one titled so, or the first.
+        columns: The others, likewise; by default all. Row numbers from pandas or R are skipped.
+        time_unit: From `ps` to `days`. By default as the file states it, or `s`.
+        shift: Seconds to add to each time, for a log that starts at 1700000000.
     """
 
     kind: Literal["csv"]
@@ -67,14 +100,22 @@ class CsvTable(Table):
 
 
 class ReplayTable(Table):
-    """Records for `delay` seconds before the start, and then plays that in a loop."""
+    """On a sensor or a link: what passed before the start, in a loop, in place of the truth.
+
+    Attributes:
+        delay: The seconds that it records.
+    """
 
     kind: Literal["replay"]
     delay: Positive
 
 
 class PluginSignalTable(Table):
-    """The user's own class, as "file.py:Class"."""
+    """A `Signal` of your own.
+
+    Attributes:
+        params: For its `setup`.
+    """
 
     kind: str = Field(pattern=PLUGIN)
     params: Params = {}
@@ -93,7 +134,11 @@ _TERMS = ("sine", "constant", "ramp", "noise", "generator", "csv")
 
 
 class SumTable(Table):
-    """The sum of several signals."""
+    """The sum of several signals.
+
+    Attributes:
+        terms: A list of signals, none of them a replay or a sum.
+    """
 
     kind: Literal["sum"]
     terms: list[Annotated[_Term, Discriminator(tagger()), one_of(*_TERMS, plugins=True)]] = Field(

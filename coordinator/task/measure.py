@@ -9,15 +9,21 @@ from detection.arrays import Array, Mask
 
 
 class Measure(Configurable):
-    """A number for each step of a run, taken from ground truth. The run's figure is its `worst`.
+    """A number for each step of a run, taken from ground truth. The run's figure is the worst.
 
-    That is over the whole run or, with `tail_only`, over the last `metrics.tail` seconds. A run in
-    which the number rises above a `limit`, or falls to it if the worst is the least, has failed,
-    and `failure` says how in a word or two.
+    A run has failed if the number rises above the limit or, where the least is worst, falls to it.
 
-    From `setup` on it has the `agents`, and masks (N) of the `leaders`, of those that stay `intact`
-    and of those that are still `honest` at the start. In `values` it also has the `start`
-    (..., 1, N, width) of the first quantity that it `reads`.
+    Attributes:
+        reads: On the class: the agents' quantities that `values` gets.
+        worst: On the class: `max` or `min`.
+        tail_only: On the class: whether only the last `metrics.tail` seconds count.
+        limit: On the class: the limit, or None.
+        failure: On the class: what passing it is called, in a word or two.
+        agents: The ids. This and the masks are there from `setup` on.
+        leaders: Marks (N) the leaders.
+        intact: Marks (N) those that stay intact.
+        honest: Marks (N) those that are intact at the start.
+        start: In `values`, the first row of the first quantity that it reads (..., 1, N, width).
     """
 
     reads: Sequence[str] = ("x",)
@@ -33,8 +39,10 @@ class Measure(Configurable):
     start: Array
 
     def values(self, t: Array, *quantities: Any) -> Array:
-        """The numbers (..., T) for the times (T) and the quantities (..., T, N, width).
+        """The numbers (..., T). Any leading axis is for seeds, and a NaN is passed over.
 
-        Any leading axis is for seeds. An agent that is down has NaN, and a NaN is passed over.
+        Args:
+            t: The times (T).
+            *quantities: Those that it `reads` (..., T, N, width). An agent that is down has NaN.
         """
         raise NotImplementedError(f"{type(self).__name__} must define values(t, x)")

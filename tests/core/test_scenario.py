@@ -198,6 +198,7 @@ def test_the_published_schema_is_current_and_strict():
     )
     assert published["$defs"].keys() == Settings.model_json_schema()["$defs"].keys()
     assert published["properties"].keys() == Settings.model_fields.keys()
+    assert "deviation" in published["$defs"]["NoiseTable"]["properties"]["link"]["description"]
     for name, table in Settings.model_json_schema()["$defs"].items():
         assert published["$defs"][name]["properties"].keys() == table["properties"].keys()
     with pytest.raises(jsonschema.ValidationError):

@@ -34,7 +34,7 @@ def test_axes_are_labelled_and_names_are_not_mathematics():
     with paper_style():
         upper, lower = time_figure(digest, digest.section("States")).axes
     assert [text.get_text() for text in upper.get_legend().get_texts()] == [r"\$x^\$", "_b"]
-    assert (lower.get_xlabel(), lower.get_ylabel()) == ("Time (s)", "State $x_{i,2}$")
+    assert (lower.get_xlabel(), lower.get_ylabel()) == ("Time (s)", "State, component 2")
 
 
 def test_the_papers_figures_show_its_claims(tmp_path, monkeypatch):
@@ -43,16 +43,16 @@ def test_the_papers_figures_show_its_claims(tmp_path, monkeypatch):
     lines, saved = [], []
     monkeypatch.setattr(paper, "save", lambda *arguments: saved.append(arguments))
     folder = paper.reproduce_figures(tmp_path / "paper", True, lines.append)
-    states = ["State $x_{i,1}$", "State $x_{i,2}$"]
-    errors = [*states, r"Tracking error $\Vert\eta_i\Vert$"]
+    states = ["State, component 1", "State, component 2"]
+    errors = [*states, "Tracking error"]
     content = [
         errors,
         states,
         errors,
-        ["Folded-Gaussian KL"],
+        ["Folded-Gaussian\ndivergence (nats)"],
         states,
         states,
-        ["Gaussian KL"],
+        ["Gaussian divergence\n(nats)"],
         states,
     ]
     assert {stem: [axes.get_ylabel() for axes in each.axes] for each, stem in saved} == {

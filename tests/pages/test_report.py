@@ -168,7 +168,7 @@ def test_a_run_that_hardly_began(page, attacked, tmp_path, steps, status):
     show(page, result)
     assert page.inner_text("#status") == status
     assert "agent <b>3</b> died" in page.inner_text("#verdict")
-    assert page.locator("canvas").count() == 8 * steps
+    assert page.locator("#board canvas").count() == 8 * steps
     assert draws_for_print(result) == 8 if steps else len(result.figures()) == 2
 
 
@@ -183,7 +183,7 @@ def test_a_single_agent_without_noise(page):
 def test_64_states(page):
     plant = {"A": (-np.eye(64)).tolist(), "B": np.eye(64)[:, :1].tolist()}
     show(page, run(five(duration=0.1, dynamics=plant, defence={"kind": "none"})))
-    assert "component 1 of 64 (the first 8 are shown)" in page.inner_text("#board")
+    assert "component 1 (of 64, the first 8 are shown)" in page.inner_text("#board")
     assert page.locator("canvas").count() == 14
 
 
@@ -191,7 +191,7 @@ def test_64_states(page):
 def test_outputs_are_plotted(page, name):
     result = run(name, {"duration": 1.0, "attack.start": 0.5})
     show(page, result)
-    rows = plotted(page, "Output" if name == "heterogeneous" else "State less")[0]
+    rows = plotted(page, "Output" if name == "heterogeneous" else "Position (m), less")[0]
     assert np.allclose(rows, result.array("output")[:, :, 0].T, atol=1e-4)
 
 

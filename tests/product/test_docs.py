@@ -12,6 +12,7 @@ from cases import slow
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = sorted((ROOT / "docs" / "reference").glob("*.md"))
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -21,7 +22,7 @@ def steps_of(page):
     return blocks if any(language in ("sh", "python") for language, _ in blocks) else []
 
 
-LONG = ("tutorial", "sweeps", "defences")
+LONG = ("tutorial", "sweeps")
 WITH_EXAMPLES = [slow(page) if page.stem in LONG else page for page in filter(steps_of, PAGES)]
 
 
@@ -38,7 +39,7 @@ def test_the_examples_run(page):
             assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES + REFERENCE, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text(encoding="utf-8"))
     for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", text):

@@ -23,8 +23,47 @@ def analyze(
 ) -> dict[str, Any]:
     """What `trustsync analyze --json` prints. No agent runs and no plug-in is loaded.
 
-    `time_limit` is the seconds that the search for the exact r-robustness may take, and then the
-    search for s.
+    Args:
+        scenario: A `Scenario`, a dict of keys, a TOML file, a run folder, or a bundled name.
+        changes: Dotted keys to set, as `--set` does. A value of None removes a key.
+        time_limit: The seconds that the search for the exact r-robustness may take, and then the
+            search for s.
+
+    Returns:
+        agents: The number of agents, whose `ids` are listed in order.
+        edges: The number of directed links.
+        source_groups: The groups that hear nobody outside. With a `spanning_tree` there is one, of
+            the `roots`.
+        p: The Laplacian's left null vector, summing to 1; None without a spanning tree.
+        spectrum: Its eigenvalues as [real, imaginary]. For a strongly connected part of over 1,000
+            agents only the extreme ones are found, `spectrum_complete` is false, and the stability
+            check rests on those. If `spectrum_bounded`, an upper bound stands in for the largest.
+        robustness: The largest r for which the graph is r-robust, or None. It lies within
+            `robustness_bounds`.
+        rs_robustness: Pairs [r, s] with the largest s for which it is (r, s)-robust, from the
+            largest r down to the first with s ≥ r.
+        wmsr_tolerates: The most malicious agents in all that W-MSR withstands, or None.
+        links_vary: Whether links come and go. The facts about the graph are then of all links
+            together, with their mean weights.
+        gain_bound: 1/(2 min Re λ). The gains are `K` and `c`.
+        decay_rate: That of the slowest mode of disagreement, in continuous time.
+        spectral_radius: That of the sampled loop, which says whether it is `stable`. For a discrete
+            plant or a switching graph, this and the decay rate come from the transition over a
+            period.
+        attacks: For each, its `class`, the agents that it `reaches`, and the keys of `prediction`
+            as if it were alone.
+        prediction: For all attacks together and no defence: the `outcome`, its `explanation`,
+            whether they are `balanced` (Σ p_k f_k = 0), and what is `beyond_theory`. Its `spread`
+            is the intact agents' steady spread without noise, from the frequency response, and None
+            for signals that grow or are random.
+        intact_spanning_tree: Whether the `intact` agents keep one without the attacked agents and
+            links.
+        assumption_3: For each intact agent, its attacked and intact in-links, and whether the
+            intact ones are more.
+        unwitnessed: The agents that could lie to all alike without the audit convicting them. Those
+            that could with different lies are `unwitnessed_two_faced`. Both are None above 500
+            agents or 20,000 relays.
+        warnings: As `run` would print them, and likewise what was `read`.
     """
     resolved = load(scenario, changes)
     graph, loop, ids = resolved.graph, resolved.loop, resolved.agents

@@ -64,7 +64,6 @@ def analyze(
 
 def schema() -> None:
     """Print the JSON Schema of scenario files."""
-    from coordinator.schema.settings import Settings
+    from coordinator.schema.descriptions import json_schema
 
-    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    print(json.dumps(dialect | Settings.model_json_schema(), indent=1))
+    print(json.dumps(json_schema(), indent=1))

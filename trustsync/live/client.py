@@ -23,11 +23,19 @@ def inject(
     fault: dict[str, Any] | None = None,
     stop: str | None = None,
 ) -> dict[str, Any]:
-    """Starts an attack or a fault in a running testbed, or stops one by its name.
+    """Starts an attack or a fault in a running testbed, or stops one. Give one of the three.
 
-    `attack` and `fault` take the keys of `[[attack]]` and `[[fault]]`, and `duration` in place
-    of `stop`. Returns the logged event: its `name`, its `action`, and the `step` and time `t` at
-    which it acts. Raises `ScenarioError` for a bad request or a run that is not running.
+    It returns the logged event: its `name`, its `action`, and the `step` and time `t` at which it
+    acts.
+
+    Args:
+        run: The run, or its folder.
+        attack: The keys of an `[[attack]]`. It may have a `duration` in place of `stop`.
+        fault: The keys of a `[[fault]]`, likewise.
+        stop: The name of one to stop, such as "attack.0".
+
+    Raises:
+        ScenarioError: For a bad request, or a run that is not running.
     """
     given = {"attack": attack, "fault": fault, "stop": stop}
     request = {key: value for key, value in given.items() if value is not None}

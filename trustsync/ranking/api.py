@@ -30,7 +30,14 @@ _OURS = ("results.csv", "ranking.tex", "report.html", "figures")
 
 @dataclass(frozen=True)
 class Benchmark:
-    """The folder at `path`. `table` has a row for each run, and `ranking` one for each defence."""
+    """The results of a benchmark.
+
+    Attributes:
+        path: Its folder.
+        table: A DataFrame with a row for each run.
+        ranking: One with a row for each defence, best first: its `score` from `low` to `high`, its
+            rate on each track, and what it was `told`.
+    """
 
     path: Path
     table: Any
@@ -68,9 +75,21 @@ def benchmark(
     progress: bool = False,
     allow_code: bool = False,
 ) -> Benchmark:
-    """Ranks the `defences`, with all built-in ones unless it names any, on the `tracks` or on all.
+    """Ranks defences on a fixed suite of seeded random cases.
 
-    A plug-in, "file.py:Class", gets the `params`.
+    Args:
+        defences: Your own, as "file.py:Class" or as classes. All built-in ones take part too,
+            unless some are named.
+        params: For your own.
+        tracks: Some of `ideal`, `imperfect`, `sparse`, `bad network`, `no attack`, `commands` and
+            `searched`; by default all.
+        quick: Take only a few cases of each track.
+        out: The folder to write; by default a new one under `rankings`. Nothing is overwritten.
+        jobs: How many worker processes; by default one for each core.
+        progress: Show progress and warnings on standard error. Otherwise warnings are Python
+            warnings.
+        allow_code: Let the scenario load plug-in files and FMUs. A class that a notebook defines
+            needs no such leave.
     """
     entrants = _entrants(
         plain([defences] if isinstance(defences, str | type) else defences), plain(params or {})

@@ -32,9 +32,13 @@ _SEARCH_SEEDS = 2
 
 @dataclass(frozen=True)
 class WorstCase:
-    """The `scenario` with the worst attack found, which the folder at `path` holds too.
+    """What a search found.
 
-    `summary` is its `worst-case.json`, and `table` has a row for each fresh seed.
+    Attributes:
+        path: Its folder.
+        scenario: The scenario with the worst attack.
+        summary: The content of `worst-case.json`.
+        table: A DataFrame with a row for each fresh seed.
     """
 
     path: Path
@@ -61,9 +65,28 @@ def worst_case(
     progress: bool = False,
     allow_code: bool = False,
 ) -> WorstCase:
-    """Searches for the attack that does most harm, and scores it on so many fresh `seeds`.
+    """Searches for the attack that does most harm. The scenario's own attacks are left out.
 
-    The arguments are the flags of `trustsync worst-case`. The scenario's own attacks are left out.
+    Args:
+        scenario: A `Scenario`, a dict of keys, a TOML file, a run folder, or a bundled name.
+        changes: Dotted keys to set, as `--set` does. A value of None removes a key.
+        agents: How many are attacked, up to 20.
+        among: From which; by default all that hear someone and do not lead.
+        on: Any of `actuator`, `sensor`, `link` (one that leaves the agent), `liar`, `two-faced`
+            (opposite lies to two halves of its hearers) and `stubborn` (it distrusts everyone).
+        amplitude: The largest signal in each component. The search goes down to a thousandth of
+            that.
+        after: The earliest start, in seconds.
+        goal: The harm: `error` or `spread`.
+        stealthy: Only attacks that raise no alarm count.
+        trials: The most attacks to try, from 5 to 100,000. Each runs with two seeds.
+        seeds: How many fresh seeds the worst is scored on, from 2 to 1,000.
+        out: The folder to write; by default a new one under `searches`. Nothing is overwritten.
+        jobs: How many worker processes; by default one for each core.
+        progress: Show progress and warnings on standard error. Otherwise warnings are Python
+            warnings.
+        allow_code: Let the scenario load plug-in files and FMUs. A class that a notebook defines
+            needs no such leave.
     """
     agents, among, amplitude, after, trials, seeds = plain(
         [agents, among, amplitude, after, trials, seeds]

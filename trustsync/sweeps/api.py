@@ -29,7 +29,12 @@ _CLUSTER_WORKERS = 16  # batches to aim for on a cluster, whose workers may not 
 
 
 class Sweep(SweepFolder):
-    """A sweep folder, complete or not."""
+    """A sweep folder, complete or not.
+
+    Attributes:
+        path: The folder.
+        plan: Its `name`, `grid`, `seeds` and `changes`.
+    """
 
     def resume(
         self,
@@ -40,7 +45,17 @@ class Sweep(SweepFolder):
         progress: bool = False,
         allow_code: bool = False,
     ) -> "Sweep":
-        """Runs what is still lacking, and writes the tables and the report."""
+        """Runs what is still lacking, and writes the tables and the report.
+
+        Args:
+            jobs: How many worker processes; by default one for each core.
+            scheduler: A Dask client or a scheduler's address, in place of local workers.
+            report: Write `report.html` and its figures.
+            progress: Show progress and warnings on standard error. Otherwise warnings are Python
+                warnings.
+            allow_code: Let the scenario load plug-in files and FMUs. A class that a notebook
+                defines needs no such leave.
+        """
         if jobs is not None and jobs < 1:
             raise ScenarioError(f"jobs: must be at least 1, got {jobs}")
         files = () if allow_code else self.path.glob("points/*/files/*")
@@ -102,7 +117,11 @@ class Sweep(SweepFolder):
 
 
 def open_sweep(path: str | os.PathLike[str] = "sweeps/latest") -> Sweep:
-    """Opens a sweep folder; by default the latest under `sweeps`."""
+    """Opens a sweep folder.
+
+    Args:
+        path: The folder.
+    """
     return Sweep(path)
 
 
@@ -122,10 +141,21 @@ def sweep(
 ) -> Sweep:
     """Runs every combination of the grid's values with every seed.
 
-    `seeds` is a list, or a count that starts at the scenario's own seed. `scheduler` is a Dask
-    client or a scheduler's address; without one, `jobs` processes work here, by default one for
-    each core. The same call with the same `out` resumes. `traces` keeps each point's first seed
-    over time, and reports those curves.
+    Args:
+        scenario: A `Scenario`, a dict of keys, a TOML file, a run folder, or a bundled name.
+        grid: Dotted keys, each with a list of values.
+        seeds: A list, or a count that starts at the scenario's own seed.
+        changes: Dotted keys to set, as `--set` does. A value of None removes a key.
+        out: The folder to write; by default a new one under `sweeps`. The same call with the same
+            folder resumes.
+        jobs: How many worker processes; by default one for each core.
+        scheduler: A Dask client or a scheduler's address, in place of local workers.
+        report: Write `report.html` and its figures.
+        progress: Show progress and warnings on standard error. Otherwise warnings are Python
+            warnings.
+        allow_code: Let the scenario load plug-in files and FMUs. A class that a notebook defines
+            needs no such leave.
+        traces: Keep each run's spread and error over time, and report those as `compare` does.
     """
     workers = max(int(jobs or cores()), 1) if scheduler is None else _CLUSTER_WORKERS
     base, folder = load(scenario, changes), user_path(out) if out else None

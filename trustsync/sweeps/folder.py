@@ -25,7 +25,13 @@ class SweepFolder:
 
     @cached_property
     def table(self) -> Any:
-        """A pandas DataFrame with a row for each run that is done."""
+        """A pandas DataFrame with a row for each run that is done.
+
+        Its columns are `row`, `point`, the grid keys, `seed`, `status`, the figures of
+        `Run.summary`, a `message` for a failed run, its `warnings`, and `messages` and `bytes`.
+        Each measure adds `NAME` and, if it has a limit, `NAME_failed_at`; `violation` says which
+        failed.
+        """
         return tables.read_table(self.path, self.plan)
 
     @property
@@ -43,13 +49,21 @@ class SweepFolder:
         return found
 
     def summary(self) -> Any:
-        """A DataFrame with a row for each grid point: means, `_ci` half-widths and `_n` counts."""
+        """A DataFrame with a row for each grid point: means, `_ci` half-widths and `_n` counts.
+
+        It also counts the `runs`, and those that `failed`, `diverged` or `violated` a measure's
+        limit.
+        """
         return tables.point_table(self.plan).join(
             tables.statistics(self.table, ["point"]), how="inner"
         )
 
     def scenario(self, row: int) -> Scenario:
-        """The scenario of one row, with its seed: `run` repeats that row alone."""
+        """The scenario of one row, with its seed: `run` repeats that row alone.
+
+        Args:
+            row: Its number in the `table`.
+        """
         if not 0 <= row < self.plan.runs:
             raise ScenarioError(f"{self.path}: no row {row}; the last is {self.plan.runs - 1}")
         point, place = divmod(row, len(self.plan.seeds))

@@ -14,9 +14,14 @@ from detection.kalman import KalmanGains
 
 
 class GuardedOptions(Spec):
-    """The chance of a false alarm in a run, the share of error in A and B, and whether to vote.
+    """The keys of `guarded`, and of the defences that build on it.
 
-    Whether attacked agents `recover` is by default the defence's own choice.
+    Attributes:
+        false_alarm: The probability of any false alarm in a whole run.
+        model_tolerance: The share by which each entry of A and B may be wrong.
+        vote: Whether to use the majority test.
+        recover: Whether an attacked agent runs a stand-in. By default it does not under `guarded`,
+            and does under `audited`.
     """
 
     false_alarm: Annotated[float, Ge(1e-12), Lt(1)] = 1e-3

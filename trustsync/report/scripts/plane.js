@@ -3,7 +3,7 @@
 
 const [ABSENT, QUIET, IN_USE, CUT] = [0, 1, 2, 3];
 const LINK_LOOKS = {
-  [QUIET]: { colour: SILENT, dashes: [1.5, 3] },
+  [QUIET]: { colour: PALETTE.grey, dashes: [2, 3] },
   [IN_USE]: { colour: PALETTE.trust[2], dashes: [] },
   [CUT]: { colour: PALETTE.trust[0], dashes: [6, 4] },
 };
