@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from trustsync.catalogue import bundled, load
     from trustsync.comparison import compare
     from trustsync.live.client import inject
-    from trustsync.ranking.api import Benchmark, benchmark
+    from trustsync.ranking.api import Benchmark, benchmark, open_benchmark
     from trustsync.report.style import defence_style, paper_style
     from trustsync.results import Run, open_run
     from trustsync.search.api import WorstCase, worst_case
@@ -63,7 +63,7 @@ _HOMES = {
     "trustsync.catalogue": ("bundled", "load"),
     "trustsync.comparison": ("compare",),
     "trustsync.live.client": ("inject",),
-    "trustsync.ranking.api": ("Benchmark", "benchmark"),
+    "trustsync.ranking.api": ("Benchmark", "benchmark", "open_benchmark"),
     "trustsync.search.api": ("WorstCase", "worst_case"),
     "trustsync.report.style": ("defence_style", "paper_style"),
     "trustsync.results": ("Run", "open_run"),
@@ -76,7 +76,7 @@ __all__ = [
     "Quantity", "Run", "RunError", "Scenario", "ScenarioError", "SendRule", "Signal", "Spec",
     "Sweep", "WorstCase", "__version__", "analyze", "benchmark", "bundled", "compare",
     "defence_style", "folded_kl", "folded_kl_as_printed", "gaussian_kl", "inject", "load",
-    "open_run", "open_sweep", "paper_style", "run", "sweep", "worst_case",
+    "open_benchmark", "open_run", "open_sweep", "paper_style", "run", "sweep", "worst_case",
 ]  # fmt: skip
 
 

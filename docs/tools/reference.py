@@ -62,7 +62,8 @@ TABLES = {
 API = {
     "Scenarios": "load bundled Scenario analyze",
     "Runs": "run open_run Run inject",
-    "Studies": "sweep compare open_sweep Sweep worst_case WorstCase benchmark Benchmark",
+    "Studies": "sweep compare open_sweep Sweep worst_case WorstCase benchmark "
+    "open_benchmark Benchmark",
     "Figures": "defence_style paper_style",
     "Parts": "Defence LocalView Inbox MessageField Quantity Plant Signal Knowledge Measure",
     "Parts for a group": "Monitor ControlLaw SendRule GroupView GroupInbox Outbox Spec Design "

@@ -95,7 +95,7 @@ def test_a_run_and_a_scenario_show_themselves_with_text_as_text(result, page):
     assert page.evaluate("[document.scripts.length, document.images[0].naturalWidth]") == [0, 840]
 
 
-HOSTILE = [["[1]", r"\input{x} 5% & $_#^~<|>"], ["*", "-1.5e-07 ± 2e+03 (n = 3) ∞ –"]]
+HOSTILE = [["[1]", r"\input{x} 5% & $_#^~<|>"], ["*", "-1.5e-07 ± 2e+03 (71–99) ∞ –"]]
 
 
 def test_latex_sets_numbers_and_leaves_text_as_text():
@@ -104,7 +104,7 @@ def test_latex_sets_numbers_and_leaves_text_as_text():
         r"\midrule",
         r"{[}1] & \textbackslash{}input\{x\} 5\% \& \$\_\#\textasciicircum{}\textasciitilde{}"
         r"\textless{}\textbar{}\textgreater{} \\",
-        r"{*} & $-1.5 \times 10^{-7}$ $\pm$ $2 \times 10^{3}$ (n = 3) $\infty$ -- \\",
+        r"{*} & $-1.5 \times 10^{-7}$ $\pm$ $2 \times 10^{3}$ (71--99) $\infty$ -- \\",
     ]
 
 

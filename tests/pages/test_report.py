@@ -184,7 +184,7 @@ def test_64_states(page):
     plant = {"A": (-np.eye(64)).tolist(), "B": np.eye(64)[:, :1].tolist()}
     show(page, run(five(duration=0.1, dynamics=plant, defence={"kind": "none"})))
     assert "component 1 (of 64, the first 8 are shown)" in page.inner_text("#board")
-    assert page.locator("canvas").count() == 14
+    assert page.locator("#board canvas").count() == 14
 
 
 @pytest.mark.parametrize("name", ["heterogeneous", "platoon"])

@@ -90,6 +90,14 @@ def test_the_benchmark_ranks_a_users_defence_beside_the_built_in_ones(monkeypatc
     page = (result.path / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;nothing" in page and "<b>nothing" not in page
     assert len(pd.read_csv(result.path / "results.csv")) == 6
+    opened = trustsync.open_benchmark()
+    assert opened.latex() == result.latex() == (result.path / "ranking.tex").read_text("utf-8")
+    assert opened.latex().splitlines()[6].startswith("Mine & ")
+    ideal = opened.plot().axes[1]
+    assert [bars[0].get_xdata()[0] for bars in ideal.containers] == [100, 0]
+    assert "Mine: &lt;b&gt;nothing" in opened._repr_html_()
+    with pytest.raises(trustsync.ScenarioError, match="no finished benchmark"):
+        trustsync.open_benchmark(".")
 
 
 def test_rates_have_wilsons_interval():

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from cases import attack, five, simulate
+from cases import attack, cli, five, simulate
 
 import trustsync
 from agents.defences import BUILT_IN
@@ -83,6 +83,8 @@ def test_the_report_and_the_notebook_state_the_terms(study):
 
 def test_the_latex_has_the_means(study):
     assert (study.path / "results.tex").read_text("utf-8") == study.latex()
+    assert cli("export", study.path, "--out", "table.tex").returncode == 0
+    assert Path("table.tex").read_text("utf-8") == study.latex()
     head, _, *rows = study.latex("spread").splitlines()[3:8]
     point = study.summary().iloc[1]
     assert head == r"Defence & Runs & Spread (m) \\"
@@ -95,6 +97,7 @@ def test_the_latex_has_the_means(study):
         (lambda study: study.plot("eror"), "did you mean 'error'"),
         (lambda study: study.plot("roc", "error"), "a figure of its own"),
         (lambda study: study.plot(along="dt"), "the grid has no key 'dt'"),
+        (lambda study: study.export("a.mat"), "use .tex or .csv"),
         (lambda study: study.latex("eror"), "did you mean 'error'"),
     ],
 )

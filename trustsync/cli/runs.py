@@ -10,7 +10,9 @@ from trustsync.cli.common import LATEST, say, say_labelled
 
 if TYPE_CHECKING:
     from trustsync.results import Run
+    from trustsync.sweeps.api import Sweep
 
+ResultArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run or sweep folder.")]
 _HOSTS = "Across hosts"
 
 
@@ -79,15 +81,27 @@ def say_verdict(result: "Run") -> None:
     )
 
 
+def _open(folder: Path) -> "Run | Sweep":
+    from coordinator.storage import user_path
+    from trustsync.results import open_run
+    from trustsync.sweeps.api import open_sweep
+    from trustsync.sweeps.plan import PLAN
+
+    return open_sweep(folder) if (user_path(folder) / PLAN).is_file() else open_run(folder)
+
+
 def report(
-    folder: common.RunArgument = LATEST,
+    folder: ResultArgument = LATEST,
     figures: Annotated[bool, typer.Option(help="Also write PNG and PDF figures.")] = True,
 ) -> None:
-    """Write a run's report.html and its figures for print."""
-    from trustsync.results import open_run
+    """Write a run's or a sweep's report.html, and its figures for print."""
+    from trustsync.results import Run
 
-    result = open_run(folder)
-    result.report()
+    result = _open(folder)
+    page = result.report()
+    if not isinstance(result, Run):
+        say_labelled([("Report", page), ("Figures", result.path / "figures")])
+        return
     say_verdict(result)
     if figures:
         say_labelled([("Figures ", result.figures()[0].parent)])
@@ -95,12 +109,10 @@ def report(
 
 def export(
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .npz, .mat, .csv or .tex file.")],
-    folder: common.RunArgument = LATEST,
+    folder: ResultArgument = LATEST,
 ) -> None:
-    """Export a run for numpy, MATLAB or a spreadsheet, or its figures of merit for LaTeX."""
-    from trustsync.results import open_run
-
-    say(open_run(folder).export(out))
+    """Export a run for numpy, MATLAB, a spreadsheet or LaTeX, or a sweep for the last two."""
+    say(_open(folder).export(out))
 
 
 def reproduce(

@@ -11,8 +11,9 @@ import pandas as pd
 from coordinator.errors import ScenarioError, suggestion
 from coordinator.scenario.code import permit
 from coordinator.scenario.overrides import plain
-from coordinator.storage import claim, write_json, write_whole
+from coordinator.storage import claim, read_json, user_path, write_json, write_whole
 from coordinator.versions import __version__
+from trustsync.export import as_text
 from trustsync.ranking import cases, scores, suite
 from trustsync.ranking.judging import Judge
 from trustsync.ranking.page import ranking_text, write_page
@@ -25,6 +26,7 @@ from trustsync.sweeps.trials import local_trials
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SUMMARY = "benchmark.json"
 _OURS = ("results.csv", "ranking.tex", "report.html", "figures")
 
 
@@ -64,6 +66,22 @@ class Benchmark:
         return header, [[names[kind], *rest] for kind, *rest in rows]
 
 
+def open_benchmark(path: str | os.PathLike[str] = "rankings/latest") -> Benchmark:
+    """Opens the folder of a benchmark that has finished.
+
+    Args:
+        path: The folder.
+    """
+    folder = user_path(path)
+    about = read_json(folder / _SUMMARY) if (folder / _SUMMARY).is_file() else {}
+    if not (about.get("ranking") and (folder / "results.csv").is_file()):
+        raise ScenarioError(f"{path}: no finished benchmark: it needs {_SUMMARY} and results.csv")
+    ranking = pd.DataFrame.from_dict(about["ranking"], orient="index").rename_axis("defence")
+    table = pd.read_csv(folder / "results.csv", encoding="utf-8-sig")
+    table["defence"] = table["defence"].map({as_text(kind): kind for kind in ranking.index})
+    return Benchmark(folder, table, ranking)
+
+
 def benchmark(
     defences: Sequence[str | type] = (),
     *,
@@ -100,7 +118,7 @@ def benchmark(
     ) as trials:
         told = {name: _told(keys, allow_code) for name, keys in entrants.items()}
         name = "quick" if quick else "full"
-        folder = claim(out, Path("rankings"), name, "benchmark.json", _OURS)
+        folder = claim(out, Path("rankings"), name, _SUMMARY, _OURS)
         rows: list[dict[str, Any]] = []
         for track in chosen:
             rows += judge.rows(track, trials)
@@ -109,9 +127,7 @@ def benchmark(
     ranking["told"] = pd.Series(told)
     about = {"suite": suite.VERSION, "quick": quick, "trustsync": __version__, "entrants": entrants}
     rates = scores.rates(table, ["defence", "track"]).reset_index().to_dict("records")
-    write_json(
-        folder / "benchmark.json", about | {"ranking": ranking.to_dict("index"), "rates": rates}
-    )
+    write_json(folder / _SUMMARY, about | {"ranking": ranking.to_dict("index"), "rates": rates})
     result = Benchmark(folder, table, ranking)
     write_whole(folder / "ranking.tex", result.latex().encode(errors="replace"))
     write_page(folder, about, chosen, table, ranking, result.plot())

@@ -18,7 +18,7 @@ _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "–": "--",
     "…": r"\ldots{}",
 }
-_NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?)(?:e([+-]\d+))?(?![\w.])")
+_NUMBER = re.compile(r"(?<![\w.-])(-?\d+(?:\.\d+)?)(?:e([+-]\d+))?(?![\w.])")
 
 
 def tabular(header: Sequence[str], rows: Sequence[Sequence[str]], keys: int = 1) -> str:

@@ -71,7 +71,7 @@ class Sweep(SweepFolder):
                 Driver(self.path, pool, allow_code, display).run()
             self.__dict__.pop("table", None)
             tables.write_table(self.path, self.table)
-            write_whole(self.path / "results.tex", self.latex().encode(errors="replace"))
+            self.export(self.path / "results.tex")
             for warning in self.warnings:
                 display.warn(warning)
             if report:
@@ -110,6 +110,22 @@ class Sweep(SweepFolder):
             *columns: The figures of merit and measures to show; by default all.
         """
         return summary_latex(self, columns)
+
+    def export(self, path: str | os.PathLike[str]) -> Path:
+        """Writes one of its tables.
+
+        Args:
+            path: A `.tex` file for the means, or a `.csv` file for every run.
+        """
+        file = user_path(path)
+        if (suffix := file.suffix.lower()) not in (".tex", ".csv"):
+            raise ScenarioError(f"{path}: cannot export a sweep to {suffix!r}: use .tex or .csv")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        if suffix == ".csv":
+            tables.write_csv(file, self.table)
+        else:
+            write_whole(file, self.latex().encode(errors="replace"))
+        return file
 
     def report(self) -> Path:
         """Writes `report.html` and the figures."""

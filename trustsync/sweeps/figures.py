@@ -152,7 +152,7 @@ class SweepFigures:
         rates = [roc(c.rows["score"].to_numpy(), c.rows["null_score"].to_numpy()) for c in curves]
         down = -(-len(curves) // 4)
         across = -(-len(curves) // down)
-        figure = PrintFigure(figsize=(max(PAGE * across / 4, COLUMN), 0.35 + 1.95 * down))
+        figure = PrintFigure(figsize=(0.5 + (PAGE - 0.5) * across / 4, 0.35 + 1.95 * down))
         plots = figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
         for axes, curve, (false, true, area) in zip(plots, curves, rates, strict=False):
             axes.plot([0, 1], [0, 1], color="#CCCCCC", linewidth=0.5)

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from detection.arrays import Array
-from trustsync.report.palette import SPANS
 from trustsync.report.style import COLUMN, PrintFigure, legend, plain
 from trustsync.sweeps.curves import HUGE, Curve
 from trustsync.sweeps.folder import SweepFolder
@@ -38,7 +37,7 @@ def trace_figure(sweep: SweepFolder, curves: list[Curve], traces: Traces) -> Fig
     end = max(trace["t"][-1] for trace in traces.values())
     entries = list(zip((curve.name for curve in curves), plots[0].lines, strict=True))
     starts = {attack.start for attack in attacks if 0 < attack.start < end}
-    lines = [p.axvline(t, color=SPANS["attack"], lw=0.5, zorder=1) for p in plots for t in starts]
+    lines = [p.axvline(t, color="#333333", lw=0.5, zorder=1) for p in plots for t in starts]
     entries += [("attack starts", line) for line in lines[:1]]
     plots[-1].set(xlabel=plain(sweep.label("t")), xlim=(0, end or None))
     figure.align_ylabels(plots)
