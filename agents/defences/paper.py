@@ -33,12 +33,13 @@ class PaperOptions(Spec):
     """The keys of `paper`, whose detectors `none` has too.
 
     Attributes:
-        arm_after: When the detectors start to act; by default when the start has died down into the
-            noise.
-        kappa: The paper's κ, the rate at which belief and trust follow the evidence.
-        delta: Its Δ, the divergence at which belief is halved and an alarm is raised.
-        trust_scale: Its Λ, the divergence at which trust is halved.
-        trust_rule: With `printed`, the paper's rule as printed.
+        arm_after: For `paper` and `none`: when the detectors start to act. By default that is when
+            the start has died down into the noise.
+        delta: For the same: the paper's Δ, which sets the alarms' threshold and the scale of
+            belief.
+        kappa: For `paper`: its κ, the rate at which belief and trust follow the evidence.
+        trust_scale: For `paper`: its Λ, which sets the scale of trust.
+        trust_rule: For `paper`: with `printed`, its rule as printed.
     """
 
     arm_after: NotNegative | None = None

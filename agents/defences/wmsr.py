@@ -22,9 +22,11 @@ class WmsrOptions(Spec):
     """The keys of `wmsr`.
 
     Attributes:
-        F: How many faulty agents to allow for on each side.
-        trim: With `input` it trims K·d, and with `frame` the state in the frame that moves with A.
-        renormalise: Divide the sum over the kept links by 1 + their weights, as the textbook does.
+        F: For `wmsr` and `multihop`: how many faulty agents to allow for on each side.
+        trim: For `wmsr`: with `input` it trims K·d, and with `frame` the state in the frame that
+            moves with A.
+        renormalise: For `wmsr`: divide the sum over the kept links by 1 + their weights, as the
+            textbook does.
     """
 
     F: Annotated[int, Ge(0), Le(10_000)] = 1

@@ -72,6 +72,10 @@ def test_the_figure_has_the_places_at_its_time():
     assert sorted(arrow.get_linestyle() for arrow in axes.patches) == ["-", "-", "--"]
     with pytest.raises(trustsync.ScenarioError, match="from 0 to 4 s"):
         result.plot("plane", t=9)
+    crashed = run(ROBOTS, {"fault": [{"kind": "crash", "agent": "c", "start": 1}]})
+    assert np.array_equal(
+        crashed.plot("plane").axes[0].collections[-1].get_offsets(), crashed.x[-1, :2]
+    )
 
 
 def slide(page, frame):

@@ -70,3 +70,10 @@ def test_the_gallery_shows_every_bundled_scenario():
     page = (DOCS / "reference" / "gallery.md").read_text("utf-8")
     shown = {name: text for text, name in re.findall(r"!\[(.*)\]\(.*/(.*)\.png\)", page)}
     assert shown == trustsync.bundled()
+
+
+def test_the_keys_of_results_are_on_the_page():
+    page = (DOCS / "reference" / "api.md").read_text("utf-8")
+    analysis = set(trustsync.analyze("imp-attack")) - {"name"}
+    assert [key for key in analysis if f"`{key}`" not in page] == []
+    assert all(f"\n| `{key}` | " in page for key in ("error", "null_score", "assumption_3"))

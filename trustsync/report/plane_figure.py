@@ -35,11 +35,10 @@ def plane_figure(frames: Frames, dt: float) -> Figure:
             axes.plot(*path, color=TRUST[0] if role == "compromised" else GREY, lw=0.5, alpha=0.6)
     few = len(now) <= _MOST_NAMES
     _draw_links(axes, now[np.array(picture.ends, int).reshape(-1, 2)], frames.links[:, -1], road)
-    rims = [1.2 if i in picture.roles.heads else 0.5 for i in picture.agents]
-    fills = [ROLES[role] for role in roles]
-    axes.scatter(
-        now[:, 0], now[:, 1], 30 if few else 12, fills, ec="#333333", linewidths=rims, zorder=3
-    )
+    up = np.flatnonzero(~np.isnan(now).any(axis=1))
+    rims = [1.2 if picture.agents[k] in picture.roles.heads else 0.5 for k in up]
+    fills, size = [ROLES[roles[k]] for k in up], 30 if few else 12
+    axes.scatter(now[up, 0], now[up, 1], size, fills, ec="#333333", linewidths=rims, zorder=3)
     for agent, place in zip(picture.agents, now, strict=True) if few else ():
         name = plain(short(picture.roles.graph.agents[agent], 14))
         axes.annotate(name, place, (0, -10), textcoords="offset points", size=7, ha="center")

@@ -128,8 +128,7 @@ def save(figure: Figure, stem: Path) -> list[Path]:
     paths = []
     for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
         figure.savefig(content := io.BytesIO(), format=kind, metadata=metadata)
-        with paper_style():
-            figure.set_layout_engine("none")  # the second format keeps the layout of the first
+        figure.set_layout_engine("none")  # the second format keeps the layout of the first
         paths.append(stem.with_name(f"{stem.name}.{kind}"))
         write_whole(paths[-1], content.getvalue())
     return paths

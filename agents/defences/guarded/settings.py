@@ -17,11 +17,12 @@ class GuardedOptions(Spec):
     """The keys of `guarded`, and of the defences that build on it.
 
     Attributes:
-        false_alarm: The probability of any false alarm in a whole run.
-        model_tolerance: The share by which each entry of A and B may be wrong.
-        vote: Whether to use the majority test.
-        recover: Whether an attacked agent runs a stand-in. By default it does not under `guarded`,
-            and does under `audited`.
+        false_alarm: For `guarded`, `audited` and `virtual`: the probability of any false alarm in a
+            whole run.
+        model_tolerance: For the same: the share by which each entry of A and B may be wrong.
+        vote: For `guarded` and `audited`: whether to use the majority test.
+        recover: For the same: whether an attacked agent runs a stand-in. By default it does only
+            under `audited`.
     """
 
     false_alarm: Annotated[float, Ge(1e-12), Lt(1)] = 1e-3
