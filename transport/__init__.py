@@ -83,6 +83,8 @@ signal follows only when the floor has reached that step, so that nobody can nee
 Its out-neighbours know the span, and do not wait. After a crash, a new process gets the plant's
 state in `resume`, and its neighbours get its new address and key in `peer`.
 
+Among more than 50 agents, nobody dials anew before a silence of 1 s for each 50.
+
 ## Limits and counts
 
 - Link: Exactly the message's size, or empty. Beyond that: Dropped and counted; from 16 KiB over,

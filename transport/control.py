@@ -32,7 +32,8 @@ def _largest_from(token: str) -> int:
 class ControlClient:
     """An agent's or host's line to the coordinator. `heard` is when that last spoke.
 
-    With `diagnose`, `handshakes` tells why connections fail.
+    With `diagnose`, `handshakes` tells why connections fail. It takes no silence shorter than the
+    `lull` for a dead connection.
     """
 
     def __init__(
@@ -47,7 +48,7 @@ class ControlClient:
         self.session = Session(token, self._transmit, _largest_from(token))
         self.heard = time.monotonic()
         self.handshakes, self._diagnose = Handshakes(), diagnose
-        self._patience = REDIAL
+        self._patience, self.lull = REDIAL, 0.0
         self.socket = self._dial()
 
     def receive(self) -> list[Message]:
@@ -73,7 +74,7 @@ class ControlClient:
     def _redial_if_quiet(self) -> None:
         """Ever more slowly before the first message: a large setup can be long on its way."""
         patience = REDIAL if self.session.received else self._patience
-        if time.monotonic() - max(self.heard, self._dialled) > patience:
+        if time.monotonic() - max(self.heard, self._dialled) > max(patience, self.lull):
             self._patience = min(2 * patience, _LAST_REDIAL)
             self.close()
             self.socket = self._dial()

@@ -107,17 +107,29 @@ class LinkCounts:
     latency_max: float = 0.0
 
 
+def slice_for(lull: float) -> float:
+    """The seconds to sleep at a time. A crowd that woke too often would do nothing else."""
+    return max(SLICE, lull / 40)
+
+
 class Subscriber:
     """Hears one in-neighbour, whose announcements have `size` bytes.
 
     If they come with `extra` bytes of true state, `true_state` is that of the last frame taken.
+    It takes no silence shorter than the `lull` for a dead connection.
     """
 
     def __init__(
-        self, context: Context, own: int, size: int, keys: KeyPair | None, extra: int = 0
+        self,
+        context: Context,
+        own: int,
+        size: int,
+        keys: KeyPair | None,
+        extra: int = 0,
+        lull: float = 0.0,
     ) -> None:
         self._context, self._own, self._size, self._keys = context, own, size, keys
-        self._extra, self.true_state = extra, b""
+        self._extra, self._lull, self.true_state = extra, lull, b""
         self._early: deque[Frame] = deque(maxlen=_QUEUE)
         self._patience = _FIRST_REDIAL
         self._quiet_since: float | None = None
@@ -130,7 +142,7 @@ class Subscriber:
             self.socket.close()
         self.socket: Socket = make_socket(self._context, zmq.SUB, SLACK + self._size)
         self.socket.rcvhwm = _QUEUE
-        self.socket.rcvtimeo = int(SLICE * 1000)
+        self.socket.rcvtimeo = int(1000 * slice_for(self._lull))
         if self._keys:
             secure_client(self.socket, self._keys, key)
         self.socket.subscribe(b"")
@@ -199,7 +211,7 @@ class Subscriber:
         now = time.monotonic()
         if self._quiet_since is None:
             self._quiet_since = now
-        elif now - self._quiet_since > max(self._patience, at_least):
+        elif now - self._quiet_since > max(self._patience, self._lull, at_least):
             self._patience = min(2 * self._patience, _LAST_REDIAL)
             self.counts.redials += 1
             self.connect(self._endpoint, self._key)

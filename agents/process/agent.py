@@ -15,7 +15,7 @@ from agents.specs import from_wire
 from agents.telemetry import TelemetryLayout
 from transport.control import ControlClient
 from transport.keys import KeyPair
-from transport.links import SLICE
+from transport.links import slice_for
 from transport.platforms import make_room, parent_is_gone
 from transport.session import Message
 from transport.sockets import SPARE_FILES
@@ -47,6 +47,7 @@ class AgentProcess:
         self.next_halt = NEVER
         self.next_service = self._flushed_at = self._counted_at = 0.0
         self._halts: dict[str, Timing] = {}
+        self.control.lull = boot["lull"]
         self._setup: Message = {}
         self._wake_at: int | None = None
         self._going = False
@@ -95,7 +96,9 @@ class AgentProcess:
         if subscriptions:
             publisher = self.neighbours.publisher
             sockets += [publisher.socket, *([publisher.gate.socket] if publisher.gate else [])]
-        zmq.zmq_poll([(socket, zmq.POLLIN) for socket in sockets], int(1000 * SLICE))
+        zmq.zmq_poll(
+            [(socket, zmq.POLLIN) for socket in sockets], int(1000 * slice_for(self.control.lull))
+        )
         self.serve()
 
     def serve(self) -> None:
@@ -170,7 +173,7 @@ class AgentProcess:
         self._block: int = setup["block"]
         self.group = assemble([config], defence, [setup["seed"]], allowed)
         self.group.record(TelemetryLayout(from_wire(setup["quantities"])), self._block)
-        self.neighbours.join(setup, self.group)
+        self.neighbours.join(setup, self.group, self.control.lull)
         self._setup = setup
         for spec in from_wire(setup["specs"]):
             self._inject(spec)

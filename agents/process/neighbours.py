@@ -29,14 +29,14 @@ class Neighbours:
         self._receivers: set[int] = set()
         self._awaited: int | None = None
 
-    def join(self, setup: dict[str, Any], group: Group) -> None:
+    def join(self, setup: dict[str, Any], group: Group, lull: float) -> None:
         """Connects as the setup says. Of each message, it keeps what the group's inbox holds."""
         self._senders, self._receivers = setup["senders"], set(setup["receivers"])
         lengths = [group.outbox.layout.length(degree) for degree in setup["degrees"]]
         self._size = len(group.view.model.A) if group.surroundings else 0  # of a true state
         self._watched = [self._senders.index(agent) for agent in setup["watched"]]
         self.links = [
-            Subscriber(self._context, setup["index"], 8 * length, self.keys, 8 * self._size)
+            Subscriber(self._context, setup["index"], 8 * length, self.keys, 8 * self._size, lull)
             for length in lengths
         ]
         self._rows = np.zeros_like(group.inbox.rows)

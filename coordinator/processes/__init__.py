@@ -31,8 +31,8 @@
   silence after which it is to leave.
 - `share`, from the coordinator, with `agents`, `degree`. What is coming, so that it can check
   memory, files and ports.
-- `start`, from the coordinator, with `name`, `boot`. Start a process; `boot` holds its `token` and
-  `degree`.
+- `start`, from the coordinator, with `name`, `boot`. Start a process; `boot` holds its `token`,
+  its `degree`, and the `lull`: the seconds of silence that are usual among so many agents.
 - `signal`, from the coordinator, with `name`, `signal`. SIGKILL, SIGSTOP or SIGCONT.
 - `started`, `exited`, from the host, with `name`, and `pid` or `status`. What became of a process.
 - `left`, from the host, with `reason`. It is going.

@@ -148,8 +148,12 @@ class Host:
                     raise ScenarioError(
                         f"--ports {self._options.ports} has too few for {count} agents"
                     )
-            case {"type": "start", "name": str(name), "boot": {"token": str(), "degree": int()}}:
-                boot = {key: order["boot"][key] for key in ("token", "degree")}
+            case {
+                "type": "start",
+                "name": str(name),
+                "boot": {"token": str(), "degree": int(), "lull": float()},
+            }:
+                boot = {key: order["boot"][key] for key in ("token", "degree", "lull")}
                 launcher.send({"type": "start", "name": name, "boot": boot})
             case {"type": "signal", "name": str(name), "signal": str(which)} if which in _SIGNALS:
                 launcher.send({"type": "signal", "name": name, "signal": which})

@@ -30,7 +30,7 @@ class Liveness:
         for site in self._pool.sites:
             if not site.lost:
                 self._watch_site(site)
-        timeout = self._runtime.timeout
+        timeout = max(self._runtime.timeout, self._pool.lull)
         for member in self._pool.members:
             if member.site.unreachable:  # its agents are not to blame, and must redial afterwards
                 member.peer.silence = -2 * REDIAL

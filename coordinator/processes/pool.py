@@ -37,6 +37,14 @@ class AgentPool:
         self._by_name: dict[str, Member] = {}
         self._greeted = 0
 
+    @property
+    def lull(self) -> float:
+        """The seconds for which a healthy agent may be silent among so many, waiting for a core.
+
+        Dialling anew after less would add to the load that caused the silence.
+        """
+        return len(self.members) / 50
+
     def launch_all(self) -> None:
         """Tells each host its share, so that it can check its means, and starts every agent."""
         for site in self.sites:
@@ -65,7 +73,7 @@ class AgentPool:
         token, site = secrets.token_hex(16), member.site
         member.peer = self._server.expect(token, site.peer.key if site.peer else "")
         self.by_token[token] = self._by_name[member.process_name] = member
-        boot = {"token": token, "degree": self._degree(member)}
+        boot = {"token": token, "degree": self._degree(member), "lull": self.lull}
         site.send({"type": "start", "name": member.process_name, "boot": boot})
 
     def kill(self, member: Member) -> None:

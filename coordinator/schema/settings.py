@@ -115,7 +115,8 @@ class RuntimeTable(Table):
         speed: Simulated seconds for each second. Without it, a lockstep run goes as fast as it can.
         stale_after: A link that has been silent for longer is dropped until it speaks again. By
             default 20 steps, and never under a send rule.
-        timeout: Wall seconds of silence after which an agent counts as frozen.
+        timeout: Wall seconds of silence after which an agent counts as frozen. It is at least 1 s
+            for each 50 agents.
         host_timeout: The same for a host, and for a host's coordinator.
         survive: Carry on if an agent dies unplanned.
         placement: `{ host = [agents] }`. The others are shared out evenly.

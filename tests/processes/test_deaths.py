@@ -134,7 +134,9 @@ def test_the_launcher_kills_with_sigkill_and_takes_stopped_agents_with_it(monkey
 
     with LocalLauncher("inproc://nobody", LOOPBACK, {}) as launcher:
         for name in "abc":
-            launcher.send({"type": "start", "name": name, "boot": {"token": name, "degree": 1}})
+            launcher.send(
+                {"type": "start", "name": name, "boot": {"token": name, "degree": 1, "lull": 0.0}}
+            )
         launcher.send({"type": "signal", "name": "a", "signal": "SIGKILL"})
         until(lambda: heard(4))
         assert seen[3]["name"] == "a" and seen[3]["status"].startswith("was killed by signal 9")

@@ -2,6 +2,7 @@ import math
 import select
 import socket
 import threading
+from types import SimpleNamespace
 
 import msgpack
 import pytest
@@ -174,6 +175,18 @@ def test_a_link_recovers_from_a_frame_that_libzmq_hangs_up_on(pair, pump, quick_
     publisher.publish(0, 0.0, values(5))
     assert pump(lambda: subscriber.expect(0), publisher.serve) == values(5)
     assert subscriber.counts.redials >= 1
+
+
+def test_in_a_crowd_a_silence_within_the_lull_is_no_reason_to_dial_anew(contexts, monkeypatch):
+    publisher = Publisher(contexts(), LOOPBACK, None, None)
+    subscriber = Subscriber(contexts(), 1, 8, None, lull=20.0)
+    subscriber.connect(publisher.endpoint, publisher.key)
+    redials = []
+    for now in (100.0, 119.0, 121.0):
+        monkeypatch.setattr(links, "time", SimpleNamespace(monotonic=lambda now=now: now))
+        subscriber.redial_if_quiet()
+        redials.append(subscriber.counts.redials)
+    assert (redials, subscriber.socket.rcvtimeo) == ([0, 0, 1], 500)
 
 
 def test_a_trickle_of_wrong_frames_does_not_keep_an_agent_from_its_duties(pair):
