@@ -113,7 +113,7 @@ def _memory_of(count, length):
         peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
         return {
             "report_mb": size,
-            "peak_mb": int(peak[1]) / 1e3,
+            "peak_mb": int(peak[1]) * 1024 / 1e6,
         }
 
     graph = {"kind": "circulant", "size": count, "offsets": [1, round(count**0.5)]}
