@@ -43,7 +43,7 @@ def test_added_fields_travel_and_added_quantities_are_in_tables_exports_and_the_
     alarms = {(e["agent"], e["detector"]) for e in result.events if e["type"] == "alarm"}
     assert alarms == {(1, "near"), (2, "middle"), (3, "middle"), (4, "far"), (5, "far")}
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert "extremes, component 2" in page and "Divergence: far" in page and "<b>from" not in page
+    assert "Extremes, component 2" in page and "Divergence: far" in page and "<b>from" not in page
     assert "other_quantities.png" in [path.name for path in result.figures()]
 
 
