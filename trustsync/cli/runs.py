@@ -84,10 +84,13 @@ def say_verdict(result: "Run") -> None:
 def _open(folder: Path) -> "Run | Sweep":
     from coordinator.storage import user_path
     from trustsync.results import open_run
-    from trustsync.sweeps.api import open_sweep
     from trustsync.sweeps.plan import PLAN
 
-    return open_sweep(folder) if (user_path(folder) / PLAN).is_file() else open_run(folder)
+    if not (user_path(folder) / PLAN).is_file():
+        return open_run(folder)
+    from trustsync.sweeps.api import open_sweep  # a run needs none of its libraries
+
+    return open_sweep(folder)
 
 
 def report(

@@ -130,7 +130,7 @@ def benchmark(
     write_json(folder / _SUMMARY, about | {"ranking": ranking.to_dict("index"), "rates": rates})
     result = Benchmark(folder, table, ranking)
     write_whole(folder / "ranking.tex", result.latex().encode(errors="replace"))
-    write_page(folder, about, chosen, table, ranking, result.plot())
+    write_page(folder, about, chosen, table, ranking)
     return result
 
 

@@ -1,6 +1,5 @@
 """The benchmark's page, and its ranking as text."""
 
-import base64
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -32,24 +31,20 @@ def _percent(rate: float, low: float, high: float) -> str:
 
 
 def write_page(
-    folder: Path,
-    about: dict[str, Any],
-    tracks: Sequence[suite.Track],
-    table: Any,
-    ranking: Any,
-    figure: Any,
+    folder: Path, about: dict[str, Any], tracks: Sequence[suite.Track], table: Any, ranking: Any
 ) -> None:
     """The ranking, what each defence was told, each track by kind, and the winner's failures."""
-    from trustsync.report.style import save
+    from trustsync.ranking.figure import ranking_figure
+    from trustsync.report.style import save_for_page
 
-    image = save(figure, folder / "figures" / "ranking")[0].read_bytes()
+    image = save_for_page(ranking_figure(table, ranking), folder / "figures" / "ranking")
     defences = list(ranking.index)
     lost = table[(table["defence"] == defences[0]) & ~table["success"]]
     failed = table[table["status"] == "failed"].groupby("defence")["message"]
     page = render(
         "benchmark.html",
         about=about,
-        image=base64.b64encode(image).decode(),
+        image=image,
         ranking=ranking.to_dict("index"),
         rates=scores.rates(table, ["defence", "track"]).to_dict("index"),
         tracks=tracks,

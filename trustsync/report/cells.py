@@ -1,4 +1,4 @@
-"""How results and scenarios show themselves in a notebook."""
+"""How results show themselves in a notebook."""
 
 import base64
 from collections.abc import Sequence

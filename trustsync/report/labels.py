@@ -43,8 +43,13 @@ def label_for(labels: LabelsTable, name: str) -> str:
     parts = [part for part in name.split(".") if part not in ("0", "signal", "params")] or [name]
     words = _OURS.get(name) or label_of(" ".join(parts).replace("omega", "frequency"))
     if name in _DISTANCES and labels.unit:
-        return f"{words} ({labels.unit})"
+        return with_unit(labels, words)
     return words + " (s)" * (parts[-1] in _SECONDS) + " (rad/s)" * (parts[-1] == "omega")
+
+
+def with_unit(labels: LabelsTable, words: str) -> str:
+    """The words for a distance between agents, with the scenario's unit if it has one."""
+    return f"{words} ({labels.unit})" if labels.unit else words
 
 
 def defence_name(kind: str) -> str:

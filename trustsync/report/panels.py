@@ -15,7 +15,7 @@ from coordinator.scenario.scenario import Scenario
 from coordinator.schema.display import LabelsTable
 from coordinator.telemetry.watch import OVERFLOW
 from detection.arrays import Array
-from trustsync.report.labels import label_for
+from trustsync.report.labels import label_for, with_unit
 from trustsync.report.palette import CALM
 from trustsync.report.roles import Roles, Series, short
 
@@ -80,14 +80,14 @@ def panels_of(
     scenario: Scenario, manifest: dict[str, Any], roles: Roles, components: int
 ) -> list[Panel]:
     """All plots of a run, with at most so many components of the state and of the output."""
-    label = partial(label_for, scenario.settings.labels)
-    unit = f" ({unit})" if (unit := scenario.settings.labels.unit) else ""
+    labels = scenario.settings.labels
+    label = partial(label_for, labels)
     found = [
         *_components(scenario, manifest["columns"], roles, components),
         Panel(
             "distance",
             "Errors",
-            f"Distance from the mean of the intact agents{unit}",
+            with_unit(labels, "Distance from the mean of the intact agents"),
             label("distance"),
             distance_reader(scenario, roles.intact),
             roles.agents,
@@ -97,7 +97,7 @@ def panels_of(
         Panel(
             "tracking_error",
             "Errors",
-            f"Local tracking error ‖η‖{unit}, cut links included",
+            with_unit(labels, "Local tracking error ‖η‖") + ", cut links included",
             label("tracking_error"),
             lambda block: _norm(block.agent("tracking_error")),
             roles.agents,

@@ -1,5 +1,6 @@
 """The style that all figures for print share."""
 
+import base64
 import io
 import re
 import textwrap
@@ -101,10 +102,12 @@ def defence_styles(kinds: Collection[str]) -> dict[str, Style]:
         first = zlib.crc32(defence_name(kind).encode()) % len(PLUG_INS)
         spare = [*PLUG_INS[first:], *PLUG_INS[:first], *DEFENCES.values()]
         looks[kind] = next((look for look in spare if look not in looks.values()), spare[0])
-    return {
-        kind: {"color": colour, "linestyle": (0, dashes) if dashes else "-", "marker": marker}
-        for kind, (colour, dashes, marker) in looks.items()
-    }
+    return {kind: line_style(*look) for kind, look in looks.items()}
+
+
+def line_style(colour: str, dashes: tuple[float, ...], marker: str) -> Style:
+    """A line without dashes is solid."""
+    return {"color": colour, "linestyle": (0, dashes) if dashes else "-", "marker": marker}
 
 
 def plain(text: object, width: int | None = None) -> str:
@@ -132,3 +135,8 @@ def save(figure: Figure, stem: Path) -> list[Path]:
         paths.append(stem.with_name(f"{stem.name}.{kind}"))
         write_whole(paths[-1], content.getvalue())
     return paths
+
+
+def save_for_page(figure: Figure, stem: Path) -> str:
+    """Saves it, and gives the PNG in base64."""
+    return base64.b64encode(save(figure, stem)[0].read_bytes()).decode()

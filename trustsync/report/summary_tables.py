@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from trustsync.report.labels import label_for
+from trustsync.report.labels import label_for, with_unit
 from trustsync.report.latex import tabular
 from trustsync.report.roles import short
 from trustsync.run_folder import RunFolder
@@ -24,7 +24,6 @@ _LINK_COLUMNS = {
 def headline(run: RunFolder) -> list[tuple[str, str]]:
     """The figures of merit, each with its label."""
     summary, labels = run.summary, run.scenario.settings.labels
-    unit = f" ({labels.unit})" if labels.unit else ""
     unknown = "∞" if summary["diverged"] else "–"
     cuts = f"{summary['links_rightly_cut']} / {summary['links_wrongly_cut']}"
     measured = [
@@ -32,8 +31,14 @@ def headline(run: RunFolder) -> list[tuple[str, str]]:
     ]
     return [
         *((label, _number(value, "{:.4g}")) for label, value in measured),
-        (f"Spread of intact agents{unit}", _number(summary["spread"], "{:.3g}", unknown)),
-        (f"Error against no attack{unit}", _number(summary["error"], "{:.3g}", unknown)),
+        (
+            with_unit(labels, "Spread of intact agents"),
+            _number(summary["spread"], "{:.3g}", unknown),
+        ),
+        (
+            with_unit(labels, "Error against no attack"),
+            _number(summary["error"], "{:.3g}", unknown),
+        ),
         ("Settling time", _number(summary["settling_time"], "{:g} s")),
         ("Detection delay", _number(summary["detection_delay"], "{:g} s")),
         ("False alarms", str(summary["false_alarms"])),

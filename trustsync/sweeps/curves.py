@@ -7,7 +7,7 @@ import numpy as np
 
 from trustsync.report.labels import DEFENCE, defence_names
 from trustsync.report.palette import COLOURS
-from trustsync.report.style import Style, defence_styles
+from trustsync.report.style import Style, defence_styles, line_style
 from trustsync.sweeps.folder import SweepFolder
 
 HUGE = 1e100  # beyond which a figure is not drawn
@@ -54,8 +54,7 @@ def curves_of(sweep: SweepFolder, table: Any, keys: list[str]) -> list[Curve]:
 
 
 def _style(k: int) -> Style:
-    dashes = (0, _DASHES[k]) if k else "-"
-    return {"color": COLOURS[k], "linestyle": dashes, "marker": _MARKERS[k]}
+    return line_style(COLOURS[k], _DASHES[k], _MARKERS[k])
 
 
 def brief(value: Any, most: int = 28) -> str:

@@ -103,12 +103,13 @@ class SweepFigures:
         table = self._table
         numeric, places = _is_numeric(table[along]), list(table[along].unique())
         curves = curves_of(self._sweep, table, [k for k in self.keys if k != along or k == DEFENCE])
+        grouped = [statistics(curve.rows, [along]) for curve in curves]
+        named_by_axis = len(places) if along == DEFENCE else 1  # curves that need no legend
         for axes, name in zip(plots, names, strict=True):
             shown = []
-            for k, curve in enumerate(curves):
-                stats = statistics(curve.rows, [along])
+            for k, (curve, stats) in enumerate(zip(curves, grouped, strict=True)):
                 stats = stats.sort_index() if numeric else stats
-                shift = _shift(k, len(curves) // (len(places) if along == DEFENCE else 1))
+                shift = _shift(k, len(curves) // named_by_axis)
                 x = stats.index if numeric else [places.index(v) + shift for v in stats.index]
                 if name == "detected":
                     y, width = stats["detection_delay_n"] / stats["runs"], None
@@ -127,7 +128,7 @@ class SweepFigures:
                 axes.set_yscale("log")
             elif not any(value < 0 for value in shown):
                 axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])
-        if len(curves) > (len(places) if along == DEFENCE else 1):
+        if len(curves) > named_by_axis:
             entries = [(c.name, h) for c, h in zip(curves, plots[0].containers, strict=True)]
             letters = 17 * figure.get_figwidth() // (max(len(c.name) for c in curves) + 9)
             columns = int(np.clip(letters, 1, 4))

@@ -1,6 +1,5 @@
 """A sweep's `report.html`, and its statistics as text and as LaTeX."""
 
-import base64
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -83,13 +82,13 @@ def _interval(point: dict[str, Any], name: str) -> str:
 
 def write_sweep_report(sweep: SweepFolder) -> Path:
     """Writes the page, and its figures as PNG and PDF in the folder `figures`."""
-    from trustsync.report.style import save
+    from trustsync.report.style import save_for_page
     from trustsync.sweeps.figures import SweepFigures
 
     table, plan, figures, drawer = sweep.table, sweep.plan, [], SweepFigures(sweep)
     for name in ["comparison"] if "comparison" in drawer.offered else drawer.offered:
-        image = save(drawer.plot([name]), sweep.path / "figures" / name)[0].read_bytes()
-        figures.append((drawer.offered[name][0], base64.b64encode(image).decode()))
+        image = save_for_page(drawer.plot([name]), sweep.path / "figures" / name)
+        figures.append((drawer.offered[name][0], image))
     header, rows = summary_text(sweep)
     failures = table[table["status"] == "failed"].groupby("message", sort=False)["row"]
     page = render(
