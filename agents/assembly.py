@@ -10,6 +10,7 @@ from agents.attacks.attacker import Attacker
 from agents.channel import Channel
 from agents.commands import Commands
 from agents.config import AgentConfig
+from agents.disturbances import Disturbances
 from agents.group import Group
 from agents.inbox import GroupInbox
 from agents.motion import Motion, is_coupled, plant_class
@@ -111,7 +112,13 @@ class _Assembly:
             if view.physical and self.surroundings and is_coupled(motion.kind):
                 motion.couple(view.physical, self.surroundings.linked)
         settings = [config.plant for config in self._configs]
-        return TruePlant(settings, self.agents, self._seeds, motion=motion)
+        heterogeneous = isinstance(self._first.physical, RegulatorSettings)
+        disturbances = None if heterogeneous else self._disturbances()
+        return TruePlant(settings, self.agents, self._seeds, "", motion, disturbances)
+
+    def _disturbances(self) -> Disturbances | None:
+        specs = [spec for config in self._configs for spec in config.disturbances]
+        return Disturbances(self.view, specs, self._seeds, self._allowed) if specs else None
 
     def physical_agent(
         self, plant: TruePlant, monitor: Monitor, attacker: Attacker
@@ -122,7 +129,7 @@ class _Assembly:
         if not (designs := [each for each in settings if isinstance(each, RegulatorSettings)]):
             return PhysicalAgent(*self.view.model.B.shape)
         plants = [each.plant for each in designs[: len(self.agents)]]
-        local = TruePlant(plants, self.agents, self._seeds, "body ")
+        local = TruePlant(plants, self.agents, self._seeds, "body ", None, self._disturbances())
         sensor = designs[0].sensor.start(self.agents, self._seeds)
         limits = [each.input_limit for each in designs]
         actuator = Actuator(limits, partial(attacker.at, "local actuator"))

@@ -7,7 +7,7 @@ import numpy as np
 from agents.faults import ActiveFault, Transit
 from agents.inbox import Delivery
 from agents.messages import NOTHING
-from agents.randomness import Draws, streams
+from agents.randomness import Draws, NoiseShape, streams
 from agents.schedule import NEVER
 from agents.specs import Spec
 from agents.view import GroupView
@@ -29,6 +29,7 @@ class ChannelSettings(Spec):
     """
 
     noise: Matrix
+    shape: NoiseShape
     stale_steps: int | None
     predict: bool
 
@@ -50,7 +51,7 @@ class Channel:
         self._noise = None
         if links and settings.noise.any():
             identities = [("link", *link) for link in view.links[: links // view.copies]]
-            self._noise = Draws(streams(seeds, identities), settings.noise)
+            self._noise = Draws(streams(seeds, identities), settings.noise, settings.shape)
         self._add_to_states = bind(_add_to_states)
         self._now, self._all = np.zeros(links, dtype=int), np.ones(links, dtype=bool)
         self._held: Matrix | None = None

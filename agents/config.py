@@ -2,6 +2,7 @@
 
 from agents.channel import ChannelSettings
 from agents.commands import Command
+from agents.disturbances import Disturbance
 from agents.motion import MotionSettings
 from agents.parts.physical import FormationSettings, RegulatorSettings
 from agents.parts.plant import PlantSettings
@@ -42,3 +43,4 @@ class AgentConfig(Spec):
     defence: Spec
     thresholds: Vector
     commands: list[Command]
+    disturbances: list[Disturbance]

@@ -169,7 +169,7 @@ class Group:
         """What outlives a crash: the plants' and observers' states, and their last inputs."""
         plants = filter(None, [self.plant, self.physical.local_plant])
         estimates = self.observer.memory() if self.observer else []
-        return [self.outbox.inputs, self._u, *(plant.state for plant in plants), *estimates]
+        return [self.outbox.inputs, self._u, *(a for p in plants for a in p.memory()), *estimates]
 
     def restore(self, checkpoint: list[Array]) -> None:
         """Takes over the plants of crashed agents."""

@@ -2,13 +2,16 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.random import PCG64, Generator
 
+from agents.specs import Spec
 from detection.algebra import dot
-from detection.arrays import Matrices, Matrix
+from detection.arrays import Array, Matrices, Matrix
 from detection.compiling import kernel
 
 Identity = Sequence[object]
@@ -27,14 +30,37 @@ def streams(seeds: Sequence[int], identities: Sequence[Identity]) -> list[Genera
     return [stream(seed, identity) for seed in seeds for identity in identities]
 
 
+class NoiseShape(Spec):
+    """w⁺ = ρw + √(1 − ρ²)·e with ρ the `correlation`, so w keeps the variance 1 of e.
+
+    e is normal or, with `degrees_of_freedom`, Student's t.
+    """
+
+    correlation: float = 0.0
+    degrees_of_freedom: float | None = None
+
+
+WHITE = NoiseShape()
+
+
 class Draws:
-    """For each step and generator, `factor` times a vector: standard normal, or uniform on [0, 1).
+    """For each step and generator, `factor` times a vector: noise of a shape, or uniform on [0, 1).
 
     Steps may be skipped but not revisited.
     """
 
-    def __init__(self, generators: list[Generator], factor: Matrix, uniform: bool = False) -> None:
+    def __init__(
+        self,
+        generators: list[Generator],
+        factor: Matrix,
+        shape: NoiseShape = WHITE,
+        uniform: bool = False,
+    ) -> None:
+        self._fillers: list[Callable[..., object]]
         self._fillers = [each.random if uniform else each.standard_normal for each in generators]
+        if freedom := shape.degrees_of_freedom:
+            self._fillers = [partial(_student, each, freedom) for each in generators]
+        self._correlation = shape.correlation
         self._factor = np.ascontiguousarray(factor)
         self._steps = min(max(_BLOCK_VALUES // max(len(generators) * len(factor), 1), 16), 250)
         self._block: Matrices = np.empty(0)
@@ -46,8 +72,22 @@ class Draws:
             drawn = np.empty((len(self._fillers), self._steps, len(self._factor)))
             for fill, out in zip(self._fillers, drawn, strict=True):
                 fill(out=out)
-            self._block, self._end = _by_step(drawn, self._factor), self._end + self._steps
+            block = _by_step(drawn, self._factor)
+            if self._correlation:
+                self._correlate(block)
+            self._block, self._end = block, self._end + self._steps
         return self._block[step - self._end]  # type: ignore[no-any-return]
+
+    def _correlate(self, block: Matrices) -> None:
+        """The first draw of a run stays as it is, which starts the noise at its full deviation."""
+        rho = self._correlation
+        for t in range(0 if self._end else 1, len(block)):
+            before = block[t - 1] if t else self._block[-1]
+            block[t] = rho * before + math.sqrt(1 - rho**2) * block[t]
+
+
+def _student(generator: Generator, freedom: float, out: Array) -> None:
+    out[...] = generator.standard_t(freedom, out.shape) * math.sqrt(1 - 2 / freedom)
 
 
 @kernel

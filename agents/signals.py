@@ -1,4 +1,4 @@
-"""The signals of attacks and commands."""
+"""The signals of attacks, commands and disturbances."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ Source = Callable[[int, Matrix], Array]
 
 
 class Signal(Configurable):
-    """The base of your own attack or command signal. `setup` gets the signal's `params`.
+    """The base of your own attack, command or disturbance. `setup` gets the signal's `params`.
 
     Attributes:
         size: The number of components.
@@ -59,10 +59,13 @@ class SignalContext:
     dt: float
     allowed: Allowed
     knowledge: Sequence[Knowledge] = ()
+    independent: bool = False
 
     def generators(self) -> list[np.random.Generator]:
-        """One for each row. Agents in collusion draw the same numbers."""
-        return streams(self.seeds, [self.entry.identity] * len(self.agents))
+        """One for each row. Agents draw the same numbers, unless they are `independent`."""
+        identity = self.entry.identity
+        own = [[*identity, agent] if self.independent else identity for agent in self.agents]
+        return streams(self.seeds, own)
 
 
 class SignalSpec(Spec):

@@ -85,7 +85,7 @@ class OutputRegulator(PhysicalAgent):
         actuator: Actuator,
     ) -> None:
         first = settings[0]
-        super().__init__(*first.plant.B.shape)
+        super().__init__(len(first.plant.A), first.plant.inputs)
         added = Quantity("output", len(first.C)), Quantity("exosystem", copies.shape[1])
         self.logged_quantities = [*self.logged_quantities, *added]
         self._C, self._gain = first.C, first.gain

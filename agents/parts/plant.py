@@ -1,6 +1,6 @@
 """Plants: the agents' true states, and what advances them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,19 +8,35 @@ from agents.declarations import Part
 from agents.randomness import Draws, streams
 from agents.specs import AgentId, Spec
 from agents.view import Predictor
-from detection.arrays import Matrix, Vector
+from detection.arrays import Array, Matrix, Vector
 from detection.compiling import bind
 from detection.dynamics import advance_each
 
 
+class Lag(Spec):
+    """τv̇ = u − v. Of v − u, the share `left` outlasts a step, and `mean` acts within it."""
+
+    left: float
+    mean: float
+
+
 class PlantSettings(Spec):
-    """x⁺ = Ax + Bu + noise·N(0, I), from a start that is uniform within `box` of `centre`."""
+    """x⁺ = Ax + B(u, v − u, d) + noise·N(0, I), from a uniform start within `box` of `centre`.
+
+    u is the input of `delay` steps ago, and v what the actuator gives. B has columns for v − u only
+    with a `lag`, and for the disturbance d only if there is one. If d is `matched`, it enters as
+    the input does.
+    """
 
     A: Matrix
     B: Matrix
     noise: float
     centre: Vector
     box: float
+    inputs: int
+    delay: int
+    lag: Lag | None
+    matched: bool
 
 
 class TruePlant(Part):
@@ -38,9 +54,10 @@ class TruePlant(Part):
         seeds: Sequence[int],
         prefix: str = "",
         motion: Predictor | None = None,
+        disturbance: Callable[[int, Matrix], Matrix] | None = None,
     ) -> None:
-        rows, size = [*settings] * len(seeds), len(settings[0].A)
-        A, B = np.array([row.A for row in rows]), np.array([row.B for row in rows])
+        rows, first = [*settings] * len(seeds), settings[0]
+        A, B, size = np.array([r.A for r in rows]), np.array([r.B for r in rows]), len(first.A)
         starts = streams(seeds, [(prefix + "initial", agent) for agent in agents])
         self.state = np.array(
             [
@@ -48,17 +65,49 @@ class TruePlant(Part):
                 for r, rng in zip(rows, starts, strict=True)
             ]
         )
-        self._advance, self._motion = bind(advance_each, A, B, self.state, np.empty(size)), motion
+        self._advance = bind(advance_each, A, B, self.state, np.empty(size))
+        self._settings, self._motion, self._disturbance = first, motion, disturbance
+        self._on_their_way = np.zeros((first.delay, len(rows), first.inputs))
+        self._actuator = np.zeros((len(rows), first.inputs))
+        self._E = first.B[:, first.inputs * (2 if first.lag else 1) :]
+        self._ideal = not (first.delay or B.shape[2] > first.inputs)
         self._noise = None
-        if settings[0].noise:
+        if first.noise:
             generators = streams(seeds, [(prefix + "process", agent) for agent in agents])
-            self._noise = Draws(generators, settings[0].noise * np.eye(size))
+            self._noise = Draws(generators, first.noise * np.eye(size))
 
     def advance(self, step: int, applied: Matrix) -> None:
         """Moves from `step` to the next, with the input (N, m) held."""
-        if self._motion:
+        if not self._ideal:
+            self._advance_imperfectly(step, applied)
+        elif self._motion:
             self.state[...] = self._motion(step, self.state, applied)
         else:
             self._advance(applied)
         if self._noise:
             self.state += self._noise.at(step)
+
+    def memory(self) -> list[Array]:
+        """The arrays that carry it from step to step."""
+        return [self.state] if self._ideal else [self.state, self._actuator, self._on_their_way]
+
+    def _advance_imperfectly(self, step: int, u: Matrix) -> None:
+        """A nonlinear plant gets the actuator's mean over the step."""
+        settings, lag = self._settings, self._settings.lag
+        if settings.delay:
+            slot = self._on_their_way[step % settings.delay]
+            u, slot[...] = slot.copy(), u
+        behind = self._actuator - u
+        d = np.zeros((len(u), self._E.shape[1]))
+        if self._disturbance:
+            d = self._disturbance(step, self.state)
+        if not self._motion:
+            self._advance(np.hstack((u, behind, d) if lag else (u, d)))
+        else:
+            acting = u + lag.mean * behind if lag else u
+            if settings.matched and d.size:
+                acting, d = acting + d, 0 * d
+            pushed = (self._E * d[:, None]).sum(axis=2)
+            self.state[...] = self._motion(step, self.state, acting) + pushed
+        if lag:
+            self._actuator[...] = u + lag.left * behind

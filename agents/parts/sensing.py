@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.declarations import Part, Quantity
-from agents.randomness import Draws, streams
+from agents.randomness import Draws, NoiseShape, streams
 from agents.specs import AgentId, Spec
 from agents.view import GroupView
 from detection.algebra import times
@@ -13,10 +13,11 @@ from detection.arrays import Array, Matrix, Vector
 
 
 class SensorSettings(Spec):
-    """y = Cx + noise·N(0, I), with the whole state for y if there is no C."""
+    """y = Cx + noise·w, with the whole state for y if there is no C. w has this `shape`."""
 
     C: Matrix | None
     noise: Matrix
+    shape: NoiseShape
 
     def start(self, agents: Sequence[AgentId], seeds: Sequence[int]) -> "Sensor | None":
         """None if it would give the true state."""
@@ -31,7 +32,8 @@ class Sensor(Part):
     ) -> None:
         self._C, self._noise = settings.C, None
         if settings.noise.any():
-            self._noise = Draws(streams(seeds, [("sensor", i) for i in agents]), settings.noise)
+            generators = streams(seeds, [("sensor", i) for i in agents])
+            self._noise = Draws(generators, settings.noise, settings.shape)
 
     def measure(self, step: int, state: Matrix) -> Matrix:
         """The measurements (N, p) of the true states (N, n)."""

@@ -80,7 +80,8 @@ def plugins_of(scenario: Scenario) -> list[Plugin]:
 
 def signal_tables(data: dict[str, Any]) -> list[dict[str, Any]]:
     """The signals among a scenario's keys, with a sum's terms in its place."""
-    signals = (each["signal"] for each in (*data["attack"], *data["command"]) if "signal" in each)
+    entries = *data["attack"], *data["command"], *data["disturbance"]
+    signals = (each["signal"] for each in entries if "signal" in each)
     return [term for signal in signals for term in signal.get("terms", [signal])]
 
 

@@ -41,6 +41,11 @@ def check_plant(population: Population, allowed: Allowed) -> list[str]:
         raise ScenarioError(f"{name} must define update(t, x, u), since the model is discrete")
     if links.physical.links and is_coupled(kind) and not (integrated and kind.stateless):
         raise ScenarioError(f"{name} has a coupling, which needs a stateless derivative to add to")
+    if not kind.stateless and population.plants.imperfections["dynamics"].E is not None:
+        raise ScenarioError(
+            f"{name} keeps its own state, which dynamics.E cannot reach; "
+            "without E, a disturbance is added to its input"
+        )
     if kind.stateless and _mixes_rows(population, allowed):
         return [
             f"{name} gives other bits for several agents than for each alone, so runs inline and "

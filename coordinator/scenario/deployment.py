@@ -93,9 +93,8 @@ class Deployment:
         self.detectors = list(self.monitor.detectors)
         shape = len(design.settings), len(self.detectors)
         self.thresholds = np.full(shape, 1.0 if design.thresholds is None else design.thresholds)
-        self.configs = population.configs(
-            design.settings, self.thresholds, injections.commands, injections.wiring
-        )
+        scheduled = injections.commands, injections.disturbances, injections.wiring
+        self.configs = population.configs(design.settings, self.thresholds, *scheduled)
         self.warnings += design.warnings
 
     def _try_out(self, injections: Injections, measures: Sequence[PlannedMeasure]) -> None:
@@ -107,7 +106,8 @@ class Deployment:
         self.message_bytes = np.array([8 * length(len(each.neighbours)) for each in self.configs])
         if self.allowed:
             pack(to_wire(self.configs[0]))  # what cannot travel must fail inline too
-            for agent in injections.commands:
+            disturbed = {spec.name: i for i, own in injections.disturbances.items() for spec in own}
+            for agent in {*injections.commands, *disturbed.values()}:
                 self.group([agent], seeds)
         for attack in injections.attacks:
             self.check(attack)

@@ -1,4 +1,4 @@
-"""Turns attacks, commands and faults into specs, timed in steps, for the agents where they act."""
+"""Turns a scenario's timed entries into specs, timed in steps, for the agents where they act."""
 
 import math
 from collections import Counter, defaultdict
@@ -9,6 +9,7 @@ import numpy as np
 from agents import faults
 from agents.attacks.injector import Attack
 from agents.commands import Command
+from agents.disturbances import Disturbance
 from agents.schedule import NEVER, Halt, Scheduled, Silence, Timing
 from coordinator.errors import ScenarioError
 from coordinator.scenario.attacks import aim
@@ -45,6 +46,9 @@ class Injections:
             signal: Any = signal_spec(key, command.signal, size, found.start, self._dt, resources)
             spec = Command(found.name, found.timing, found.identity, command.agent, signal)
             self.commands.setdefault(self._graph.index[command.agent], []).append(spec)
+        self.disturbances: dict[int, list[Disturbance]] = defaultdict(list)
+        for number, disturbance in enumerate(settings.disturbance):
+            self._disturb(f"disturbance.{number}", disturbance)
         self.attacks = [self._attack(f"attack.{i}", each) for i, each in enumerate(settings.attack)]
         specs = (pair for attack in self.attacks for pair in attack.specs)
         all_seeing = {i for i, spec in specs if isinstance(spec, Attack) and "network" in spec.sees}
@@ -90,6 +94,18 @@ class Injections:
         identity = (name.partition(".")[0], *target, timing.start)
         self._seen[identity] += 1
         return Injection(name, entry, timing, [*identity, self._seen[identity]], self._graph)
+
+    def _disturb(self, name: str, entry: schedule.DisturbanceTable) -> None:
+        found, graph = self._begin(name, entry, entry.agents or []), self._graph
+        chosen = {graph.find(f"{name}.agents", agent) for agent in entry.agents or graph.agents}
+        signals: dict[int, Any] = {}
+        for i in chosen:
+            if (size := self._population.plants.disturbance_size(i)) not in signals:
+                where = size, found.start, self._dt, self._resources
+                signals[size] = signal_spec(f"{name}.signal", entry.signal, *where)
+            self.disturbances[i].append(
+                Disturbance(name, found.timing, found.identity, graph.agents[i], signals[size])
+            )
 
     def _attack(self, name: str, attack: schedule.AttackTable) -> Injection:
         found = self._begin(name, attack, [attack.on, *(attack.link or attack.named)])

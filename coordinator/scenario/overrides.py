@@ -16,7 +16,7 @@ from coordinator.graph import Graph, agent_id
 from coordinator.scenario.in_memory import kind_of_class
 from coordinator.schema.network import ANY_SOURCE, GRAPH_SOURCES
 
-_LISTS = ("attack", "command", "fault", "plant", "measure")
+_LISTS = ("attack", "command", "disturbance", "fault", "plant", "measure")
 
 
 def parse_value(text: str) -> Any:

@@ -1,7 +1,6 @@
 """Each agent's plant, with its start, its sensor and its actuator."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from agents.motion import MotionSettings
 from agents.parts.physical import FormationSettings, RegulatorSettings
 from agents.parts.plant import PlantSettings
 from agents.parts.sensing import ObserverSettings, SensorSettings
-from agents.randomness import stream
+from agents.randomness import NoiseShape
 from agents.view import InputLimit
 from coordinator.design.linear import LinearModel
 from coordinator.design.loop import Loop
@@ -18,6 +17,7 @@ from coordinator.design.observer import design_observer
 from coordinator.design.regulator import Regulator, design_regulator
 from coordinator.errors import ScenarioError
 from coordinator.graph import Graph
+from coordinator.scenario.imperfections import Imperfections
 from coordinator.scenario.resources import Resources
 from coordinator.schema import shapes
 from coordinator.schema.plants import ModelTable, ObserverTable
@@ -33,6 +33,15 @@ class Plants:
         self._settings, self._graph, self._loop = settings, graph, loop
         dynamics, initial, size = settings.dynamics, settings.initial, len(loop.A)
         self.regulators = self._regulators()
+        kinds: dict[str, tuple[ModelTable, LinearModel]]
+        kinds = {each.key: (each.plant, each.model) for each in self.regulators}
+        kinds |= {"dynamics": (dynamics, loop.model)} if dynamics else {}
+        self.imperfections = {
+            key: Imperfections(key, *kind, disturbed=bool(settings.disturbance))
+            for key, kind in kinds.items()
+        }
+        memory, tails = settings.noise.correlation_time, settings.noise.degrees_of_freedom
+        self.noise_shape = NoiseShape(math.exp(-loop.dt / memory) if memory else 0.0, tails)
         self.centre = shapes.vector("initial.centre", initial.centre or 0.0, size)
         self.offsets = self._per_agent("formation.offsets", settings.formation.offsets)
         self._feedforward = {i: self._holding(i, h) for i, h in self.offsets.items()}
@@ -57,9 +66,8 @@ class Plants:
         C = self.observer.C if self.observer else None
         noise = settings.noise.sensor if dynamics else 0.0
         self._measured = size if C is None else len(C)
-        self.sensor = SensorSettings(
-            C, root(shapes.covariance("noise.sensor", noise, self._measured))
-        )
+        deviation = root(shapes.covariance("noise.sensor", noise, self._measured))
+        self.sensor = SensorSettings(C, deviation, self.noise_shape)
         self.limits = self._limits()
         self.motion = self._motion(resources)
 
@@ -87,9 +95,15 @@ class Plants:
     def exchanged(self, i: int) -> PlantSettings:
         """The plant whose state synchronises."""
         start, box = self._starts.get(i), self._settings.initial.box
-        step = self._true_step(i, self._settings.dynamics, self._loop.model)
-        noise = 0.0 if self.regulators else self._process_noise
-        return PlantSettings(*step, noise, *((self.centre, box) if start is None else (start, 0.0)))
+        where = (self.centre, box) if start is None else (start, 0.0)
+        if self.regulators:  # a copy of the exosystem is software, and has no imperfection
+            A, B = self._loop.model.step
+            return PlantSettings(A, B, 0.0, *where, len(A), delay=0, lag=None, matched=True)
+        return self._own(i).plant(self._graph.agents[i], self._process_noise, *where)
+
+    def disturbance_size(self, i: int) -> int:
+        """The components of an agent's d."""
+        return self._own(i).disturbance_size
 
     def observer_of(self, i: int) -> ObserverSettings | None:
         """The agent's observer, if it has one."""
@@ -107,12 +121,10 @@ class Plants:
         if not self.regulators:
             return None
         design, start = self.regulators[i], self._local_starts.get(i)
-        step, size = self._true_step(i, design.plant, design.model), len(design.Ad)
-        drawn = (np.zeros(size), self._settings.initial.box)
-        plant = PlantSettings(
-            *step, self._process_noise, *(drawn if start is None else (start, 0.0))
-        )
-        sensor = SensorSettings(None, self._settings.noise.sensor * np.eye(size))
+        size, box = len(design.Ad), self._settings.initial.box
+        where = (np.zeros(size), box) if start is None else (start, 0.0)
+        plant = self._own(i).plant(self._graph.agents[i], self._process_noise, *where)
+        sensor = SensorSettings(None, self._settings.noise.sensor * np.eye(size), self.noise_shape)
         limit = _limit(design.key, design.plant, design.model)
         matrices = design.C, design.Pi, design.Gamma, design.gain
         return RegulatorSettings(plant, sensor, limit, *matrices, start is None)
@@ -184,15 +196,8 @@ class Plants:
     def _process_noise(self) -> float:
         return self._settings.noise.process * math.sqrt(self._loop.dt)
 
-    def _true_step(
-        self, i: int, table: ModelTable | None, model: LinearModel
-    ) -> tuple[Array, Array]:
-        """The mismatch belongs to the agent, as a build tolerance does: no seed changes it."""
-        if table is None or not table.mismatch:
-            return model.step
-        rng = stream(0, ("mismatch", self._graph.agents[i]))
-        A, B = (m * (1 + table.mismatch * rng.uniform(-1, 1, m.shape)) for m in (model.A, model.B))
-        return replace(model, A=A, B=B).step
+    def _own(self, i: int) -> Imperfections:
+        return self.imperfections[self.regulators[i].key if self.regulators else "dynamics"]
 
 
 def _limit(key: str, table: ModelTable, model: LinearModel) -> InputLimit | None:

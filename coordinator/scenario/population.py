@@ -10,6 +10,7 @@ import numpy as np
 from agents.channel import STALE_STEPS, ChannelSettings
 from agents.commands import Command
 from agents.config import AgentConfig
+from agents.disturbances import Disturbance
 from agents.motion import Motion, is_coupled, plant_class
 from agents.parts.sending import TriggerSettings
 from agents.plugins import Allowed, PluginPart
@@ -27,6 +28,8 @@ from coordinator.scenario.wiring import Links, Wiring
 from coordinator.schema.settings import Settings
 from detection.algebra import root
 from detection.arrays import Matrix
+
+_MOST_WORK = 1e9  # for eigenvalues: the cube of a plant's states, times the graph's modes
 
 
 class Population:
@@ -75,6 +78,16 @@ class Population:
         }
         return [what for what, there in found.items() if there]
 
+    @cached_property
+    def radius_with_actuators(self) -> float | None:
+        """The loop's spectral radius with lag and delay; None without those, or if not known."""
+        plant = self.plants.imperfections.get("dynamics")
+        if not (plant and plant.is_slow) or self.graph.phases:
+            return None
+        if plant.states**3 * len(self.loop.spectrum.nonzero) > _MOST_WORK:
+            return None
+        return self.loop.radius_around(*plant.with_actuator())
+
     @property
     def has_a_linear_loop(self) -> bool:
         """Whether the gains and the graph say if the agents can synchronise at all."""
@@ -122,11 +135,13 @@ class Population:
         designed: Sequence[Spec],
         thresholds: Matrix,
         commands: dict[int, list[Command]],
+        disturbances: dict[int, list[Disturbance]],
         wiring: Wiring,
     ) -> list[AgentConfig]:
         """Every agent's configuration, given what was `designed` for its defence."""
         graph, plants, predict = self.graph, self.plants, self.settings.communication.predict
-        channel = ChannelSettings(root(self.link_covariance), self._stale_steps, predict)
+        noise = root(self.link_covariance), plants.noise_shape
+        channel = ChannelSettings(*noise, self._stale_steps, predict)
         operating_range = self.initial_spread + float(np.abs(plants.centre).max())
         surroundings = [
             self.links.surroundings(i, watched, self.offsets.get(i, 0 * plants.centre))
@@ -154,6 +169,7 @@ class Population:
                 defence=designed[i],
                 thresholds=thresholds[i],
                 commands=commands.get(i, []),
+                disturbances=disturbances.get(i, []),
             )
             for i, agent in enumerate(graph.agents)
         ]

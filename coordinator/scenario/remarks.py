@@ -25,6 +25,7 @@ def warnings_of(population: Population, injections: Injections, resources: Resou
     found = [f"graph: {note}" for note in population.graph.notes]
     found += [f"physical: {note}" for note in population.links.physical.notes]
     found += _on_timing(settings, injections, population.steps, resources)
+    found += _on_actuators(population)
     sending = settings.communication
     if sending.rule == "always" and (sending.threshold or sending.transient or sending.params):
         found.append("communication: there is no rule, so agents send at every step")
@@ -52,7 +53,8 @@ def readings_of(population: Population, resources: Resources) -> list[str]:
     settings, found = population.settings, []
     if settings.graph.file:
         found.append(f"{settings.graph.file}: {population.graph.reading}")
-    for signal in [a.signal for a in settings.attack] + [c.signal for c in settings.command]:
+    entries: list[Any] = [*settings.attack, *settings.command, *settings.disturbance]
+    for signal in (entry.signal for entry in entries):
         found += [f"{each.file}: {resources.table(each).reading}" for each in _files(signal)]
     defence = settings.defence
     if defence.kind in BUILT_IN:
@@ -61,6 +63,20 @@ def readings_of(population: Population, resources: Resources) -> list[str]:
         if unused := sorted(defence.model_dump(exclude_defaults=True).keys() - used):
             found.append(f"defence: {defence.kind} does not use {', '.join(unused)}")
     return list(dict.fromkeys(found))
+
+
+def _on_actuators(population: Population) -> Iterator[str]:
+    """Delays that whole steps cannot give, and a loop that only an ideal actuator keeps stable."""
+    loop = population.loop
+    for key, plant in population.plants.imperfections.items():
+        if not _is_near(used := plant.delay * loop.dt, given := plant.table.input_delay):
+            yield f"{key}.input_delay: {used:g} s is used, not {given:g}, since dt is {loop.dt:g}"
+    radius = population.radius_with_actuators
+    if radius is not None and population.has_a_linear_loop and loop.radius() < 1 <= radius:
+        yield (
+            "control: with the actuators' lag and delay these gains do not synchronise the agents "
+            f"(spectral radius {radius:.6g}); lower control.c"
+        )
 
 
 def _on_timing(
@@ -72,6 +88,7 @@ def _on_timing(
         "attack": settings.attack,
         "fault": settings.fault,
         "command": settings.command,
+        "disturbance": settings.disturbance,
     }
     for name, entry in (
         (f"{kind}.{k}", e) for kind, each in lists.items() for k, e in enumerate(each)

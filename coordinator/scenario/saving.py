@@ -51,7 +51,7 @@ def resolved_files(scenario: Scenario) -> dict[str, bytes]:
         series, name = scenario.resources.table(CsvTable(**table)), table["file"]
         table.clear()  # the copy needs none of the keys that said how to read the file
         table |= {"kind": "csv", "file": copy(name, _csv(series.times, series.values))}
-    for entry in (*data["attack"], *data["command"], *data["fault"]):
+    for entry in (*data["attack"], *data["command"], *data["disturbance"], *data["fault"]):
         if "period" not in entry:
             del entry["duty"]
         if entry.get("sees") == []:

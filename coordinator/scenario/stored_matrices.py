@@ -13,8 +13,8 @@ from coordinator.scenario.resources import Resources
 
 _STORED = re.compile(r"(.+\.mat)(?::(.+))?", re.I)
 _KEYS = {
-    "dynamics": "ABC",
-    "plant": "ABCQR",
+    "dynamics": "ABCE",
+    "plant": "ABCEQR",
     "control": "KQR",
     "observer": "LQR",
     "exosystem": "SR",

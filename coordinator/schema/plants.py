@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from agents.design import Positive, Share
+from agents.design import NotNegative, Positive, Share
 from coordinator.schema.kinds import PLUGIN
 from coordinator.schema.values import Bounds, Id, Matrix, Params, Scale, Table
 
@@ -24,6 +24,14 @@ class ModelTable(Table):
             Controllers and defences keep the nominal model.
         input_limit: `[low, high]`, each a number or a list for the inputs. An agent clips what it
             commands, and the actuator clips again after any attack.
+        input_delay: The seconds that an input takes to reach the actuator, after any attack on it.
+            It is rounded to whole steps, and the input is 0 until then.
+        actuator_lag: The τ of τv̇ = u − v, in seconds. The plant is driven by v, which starts at 0.
+            That is exact for a continuous linear plant, and any other gets v's mean over the step.
+            No gain or defence is designed for the lag or the delay.
+        E: How a `[[disturbance]]` d enters: ẋ = Ax + Bu + Ed, or x⁺ likewise. By default as the
+            input does, after the actuator. A plant of your own is moved by a given E as the linear
+            model would be in each step.
     """
 
     A: Matrix
@@ -32,6 +40,9 @@ class ModelTable(Table):
     dt: Positive | None = None
     mismatch: Share = 0.0
     input_limit: Bounds | None = None
+    input_delay: NotNegative = 0.0
+    actuator_lag: NotNegative = 0.0
+    E: Matrix | None = None
 
     @model_validator(mode="after")
     def _is_sampled_if_it_has_a_period(self) -> Self:

@@ -1,6 +1,6 @@
-"""The scenario's timed entries: attacks, commands and faults."""
+"""The scenario's timed entries: attacks, commands, disturbances and faults."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -14,7 +14,7 @@ from coordinator.schema.values import TAG, Id, Pair, Probability, Table
 
 
 class TimedTable(Table):
-    """When an attack, a command or a fault acts.
+    """When an attack, a command, a disturbance or a fault acts.
 
     Attributes:
         start: It begins at the first step at or after this time.
@@ -35,6 +35,14 @@ class TimedTable(Table):
         return self
 
 
+def _require_harmless(signal: Any, noun: str) -> None:
+    if signal.kind == "replay":
+        raise ValueError(f"a replay is an attack, not a {noun}")
+    terms = [t for t in terms_of(signal) if t.kind in ("sine", "constant", "ramp", "noise")]
+    if not all(np.isfinite(v).all() for term in terms for key, v in term if key != "kind"):
+        raise ValueError(f"a {noun}'s signal must be finite")
+
+
 class CommandTable(TimedTable):
     """A legitimate extra input, known to the agent itself.
 
@@ -48,13 +56,27 @@ class CommandTable(TimedTable):
 
     @model_validator(mode="after")
     def _is_legitimate(self) -> Self:
-        if self.signal.kind == "replay":
-            raise ValueError("a replay is an attack, not a command")
-        terms = [
-            t for t in terms_of(self.signal) if t.kind in ("sine", "constant", "ramp", "noise")
-        ]
-        if not all(np.isfinite(v).all() for term in terms for key, v in term if key != "kind"):
-            raise ValueError("a command's signal must be finite")
+        _require_harmless(self.signal, "command")
+        return self
+
+
+class DisturbanceTable(TimedTable):
+    """A term of the d in ẋ = Ax + Bu + Ed, such as wind or a load.
+
+    It compromises nobody, and acts in the attack-free twin too, and while an agent is down. No
+    agent is told of it. For heterogeneous agents it acts on their own plants.
+
+    Attributes:
+        agents: Those that it acts on; by default all. Each has random draws of its own.
+        signal: It has a component for each column of E, which is B by default.
+    """
+
+    agents: list[Id] | None = Field(None, min_length=1)
+    signal: Signal
+
+    @model_validator(mode="after")
+    def _is_no_attack(self) -> Self:
+        _require_harmless(self.signal, "disturbance")
         return self
 
 

@@ -13,7 +13,7 @@ from coordinator.schema.kinds import known_or_plugin
 from coordinator.schema.measures import AnyMeasure
 from coordinator.schema.network import CommunicationTable, GraphTable, PhysicalTable
 from coordinator.schema.plants import DynamicsTable, ExosystemTable, ObserverTable, PlantTable
-from coordinator.schema.schedule import AttackTable, CommandTable, Fault
+from coordinator.schema.schedule import AttackTable, CommandTable, DisturbanceTable, Fault
 from coordinator.schema.values import Id, Indices, Matrix, Params, Scale, Table, Vector
 
 
@@ -92,7 +92,7 @@ class FormationTable(Table):
 
 
 class NoiseTable(Table):
-    """Gaussian noise.
+    """Noise, which by default is white and Gaussian.
 
     Attributes:
         link: Added to each received state: a deviation for each sample and component, or a
@@ -100,11 +100,18 @@ class NoiseTable(Table):
         sensor: Added to each measurement, in the same way. Without an observer, the noisy state is
             used and exchanged.
         process: Each step adds `process`·√dt·N(0, I) to the plant's state.
+        correlation_time: Samples of link or sensor noise that are s seconds apart have the
+            correlation exp(−s / `correlation_time`). The deviation stays the same.
+        degrees_of_freedom: With this, link and sensor noise is drawn from Student's t, at the same
+            deviation. It is above 2, and the tails are the heavier the lower it is. No defence is
+            told of this key or of the correlation.
     """
 
     link: Scale = 0.0
     sensor: Scale = 0.0
     process: NotNegative = 0.0
+    correlation_time: NotNegative = 0.0
+    degrees_of_freedom: Annotated[float, Field(gt=2)] | None = None
 
 
 class RuntimeTable(Table):
@@ -173,6 +180,7 @@ class Settings(Table):
         defence: The defence, and what it is told.
         attack: One table for each attack.
         command: One table for each legitimate extra input.
+        disturbance: One table for each force from outside.
         fault: One table for each thing that goes wrong without an attacker.
         runtime: How the processes run.
         metrics: How the summary is measured.
@@ -199,6 +207,7 @@ class Settings(Table):
     defence: DefenceTable = DefenceTable()
     attack: list[AttackTable] = []
     command: list[CommandTable] = []
+    disturbance: list[DisturbanceTable] = []
     fault: list[Fault] = []
     runtime: RuntimeTable = RuntimeTable()
     metrics: MetricsTable = MetricsTable()

@@ -1,4 +1,4 @@
-"""The signals of attacks and commands."""
+"""The signals of attacks, commands and disturbances."""
 
 from typing import Annotated, Any, Literal
 

@@ -1,11 +1,12 @@
 """The events that each block of telemetry holds."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from agents.schedule import Scheduled
 from agents.telemetry import Block
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry import watch
@@ -29,8 +30,10 @@ class EventFinder:
     def _scheduled(self, scenario: Scenario, block: Block) -> Iterator[Event]:
         injections = scenario.injections
         spans = [(each.name, each.start, each.stop) for each in injections.all]
-        commands = [spec for specs in injections.commands.values() for spec in specs]
-        spans += [(c.name, c.timing.start, c.timing.stop) for c in commands]
+        own: list[Sequence[Scheduled]]
+        own = [*injections.commands.values(), *injections.disturbances.values()]
+        timings = {spec.name: spec.timing for specs in own for spec in specs}
+        spans += [(name, timing.start, timing.stop) for name, timing in timings.items()]
         for name, *ends in spans:
             for step, what in zip(ends, ("started", "stopped"), strict=True):
                 if block.start <= step < block.stop:

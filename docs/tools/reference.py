@@ -51,6 +51,7 @@ TABLES = {
     "## Timing": schedule.TimedTable,
     "## `[[attack]]`": schedule.AttackTable,
     "## `[[command]]`": schedule.CommandTable,
+    "## `[[disturbance]]`": schedule.DisturbanceTable,
     "## Signals": signals.Signal,
     "## `[[fault]]`": schedule.Fault,
     "## `[runtime]`": settings.RuntimeTable,

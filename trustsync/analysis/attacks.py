@@ -114,9 +114,10 @@ def predict(
             "beyond_theory": beyond,
         }
     leaders, groups = scenario.population.leaders, scenario.graph.source_groups()
-    if p is None and loop.radius() < 1 and not any(map(leaders.isdisjoint, groups)):
+    stable = (scenario.population.radius_with_actuators or loop.radius()) < 1
+    if p is None and stable and not any(map(leaders.isdisjoint, groups)):
         return _verdict("contained", None, None)
-    if p is None or loop.radius() >= 1 or any(threat.terms is None for threat in lasting):
+    if p is None or not stable or any(threat.terms is None for threat in lasting):
         return _verdict("unknown", None, None)
     everything = [term for threat in threats for term in threat.terms or ()]
     terms = [term for threat in lasting for term in threat.terms or ()]

@@ -1,5 +1,6 @@
 """`analyze`: a scenario's graph, gains and attacks, as plain data."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -50,6 +51,7 @@ def analyze(
         spectral_radius: That of the sampled loop, which says whether it is `stable`. For a discrete
             plant or a switching graph, this and the decay rate come from the transition over a
             period.
+        with_actuators: Whether those two allow for an actuator's lag and an input delay.
         attacks: For each, its `class`, the agents that it `reaches`, and the keys of `prediction`
             as if it were alone.
         prediction: For all attacks together and no defence: the `outcome`, its `explanation`,
@@ -60,9 +62,10 @@ def analyze(
             links.
         assumption_3: For each intact agent, its attacked and intact in-links, and whether the
             intact ones are more.
-        unwitnessed: The agents that could lie to all alike without the audit convicting them. Those
-            that could with different lies are `unwitnessed_two_faced`. Both are None above 500
-            agents or 20,000 relays.
+        unwitnessed: The agents that have a relay for which some hearer lacks witnesses, if they
+            tell all the same. With different lies they are `unwitnessed_two_faced`. Witnesses are
+            needed for an audit, and are no guarantee. Both are None above 500 agents or 20,000
+            relays.
         warnings: As `run` would print them, and likewise what was `read`.
     """
     resolved = load(scenario, changes)
@@ -71,6 +74,8 @@ def analyze(
     bounds, modes = robustness(graph, time_limit), spectrum(graph)
     eigenvalues = np.concatenate((np.zeros(modes.zeros), modes.nonzero))
     intact = resolved.injections.intact(resolved.steps)
+    slow = resolved.population.radius_with_actuators
+    radius = loop.radius() if slow is None else slow
     result = {
         "name": resolved.name,
         "agents": len(ids),
@@ -90,9 +95,10 @@ def analyze(
         "K": loop.K,
         "c": loop.c,
         "gain_bound": loop.gain_bound,
-        "decay_rate": loop.decay_rate,
-        "spectral_radius": loop.radius(),
-        "stable": bool(graph.roots) and loop.radius() < 1,
+        "decay_rate": -math.log(slow) / loop.dt if slow else loop.decay_rate,
+        "spectral_radius": radius,
+        "stable": bool(graph.roots) and radius < 1,
+        "with_actuators": slow is not None,
         **_attacks(resolved, p, intact),
         **_resilience(resolved, intact),
         **witnesses(resolved),

@@ -11,6 +11,10 @@ def beyond_theory(scenario: Scenario) -> list[str]:
     found = {
         "a nonlinear plant": population.plants.motion,
         "input limits": limited,
+        "disturbances": settings.disturbance,
+        "actuator lag or input delay in this network": (
+            _has_slow_actuators(scenario) and population.radius_with_actuators is None
+        ),
         "a switching graph with several roots or this many states": (
             scenario.graph.phases and not scenario.loop.cycle
         ),
@@ -19,10 +23,15 @@ def beyond_theory(scenario: Scenario) -> list[str]:
     return [what for what, there in found.items() if there] + population.unmodelled()
 
 
+def _has_slow_actuators(scenario: Scenario) -> bool:
+    return any(plant.is_slow for plant in scenario.population.plants.imperfections.values())
+
+
 def beyond_theorems(scenario: Scenario, attack: AttackTable) -> list[str]:
     """What keeps Theorems 1 to 3 from saying what an attack does."""
     inside = attack.on in ("actuator", "sensor")
     found = {
+        "attacks with actuator lag or input delay": _has_slow_actuators(scenario),
         "attacks on a switching graph": scenario.graph.phases,
         "attacks on a graph with several roots": not scenario.graph.roots,
         "attacks that pass through an observer": inside and scenario.population.plants.observer,

@@ -11,7 +11,7 @@ _MOST_AGENTS, _MOST_RELAYS = 500, 20_000
 
 
 def witnesses(scenario: Scenario) -> dict[str, Any]:
-    """The agents that could lie unconvicted with one message to all, and with several.
+    """The agents whose relays lack witnesses, with one message to all and with several.
 
     Those that may lead are always among them. Both lists are None for a graph that is too large.
     """
@@ -26,7 +26,7 @@ def witnesses(scenario: Scenario) -> dict[str, Any]:
 
 
 def is_witnessed(scenario: Scenario, liar: int, two_faced: bool) -> bool:
-    """Whether, whichever relay an agent forges, each of its hearers convicts it or kills the link.
+    """Whether, whichever relay an agent forges, each hearer can see that, or learn of it.
 
     Against a two-faced liar, each must do so without the others' help.
     """

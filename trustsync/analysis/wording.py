@@ -21,8 +21,7 @@ def analysis_lines(analysis: dict[str, Any]) -> list[tuple[str, str]]:
         ("Gains", _gains(analysis)),
         (
             "Loop",
-            "by A, B and K alone, " * bool(analysis["prediction"]["beyond_theory"])
-            + _loop(analysis),
+            _scope(analysis) + _loop(analysis),
         ),
     ]
     for attack in analysis["attacks"]:
@@ -79,17 +78,26 @@ def _robustness(analysis: dict[str, Any]) -> str:
 
 def _witnesses(analysis: dict[str, Any]) -> str:
     one, several = (
-        "no liar"
+        "no agent"
         if len(ids) == analysis["agents"]
-        else "any liar" + f" but {listing(ids)}" * bool(ids)
+        else "every agent" + f" but {listing(ids)}" * bool(ids)
         for ids in (analysis["unwitnessed"], analysis["unwitnessed_two_faced"])
     )
-    return f"an audit convicts {one}; of those that tell different lies, {several}"
+    return (
+        f"for the relays of {one}; against different lies, of {several}. "
+        "An audit needs them, but they are no guarantee"
+    )
 
 
 def _gains(analysis: dict[str, Any]) -> str:
     rows = listing("[" + listing(f"{entry:.5g}" for entry in row) + "]" for row in analysis["K"])
     return f"K = {rows}, c = {analysis['c']:.4g}; the bound is c ≥ {analysis['gain_bound']:.4g}"
+
+
+def _scope(analysis: dict[str, Any]) -> str:
+    if analysis["with_actuators"]:
+        return "by A, B, K and the actuators' lag and delay, "
+    return "by A, B and K alone, " * bool(analysis["prediction"]["beyond_theory"])
 
 
 def _loop(analysis: dict[str, Any]) -> str:

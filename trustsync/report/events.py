@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.scenario.scenario import Scenario
-from coordinator.schema.schedule import AttackTable
+from coordinator.schema.schedule import AttackTable, DisturbanceTable
 from coordinator.telemetry.events import Event
 from trustsync.report.roles import short
 from trustsync.verdict import listing
@@ -44,7 +44,7 @@ _TEXTS = {
 
 
 def describe_entry(entry: Any) -> str:
-    """An attack, fault or command, without its times: "actuator of agent 5 (sine)"."""
+    """A timed entry, without its times: "actuator of agent 5 (sine)"."""
     if isinstance(entry, AttackTable):
         if entry.signal is None:
             links = [*([entry.link] if entry.link else []), *(entry.links or [])]
@@ -54,6 +54,9 @@ def describe_entry(entry: Any) -> str:
         manner = short(entry.signal.kind, 40) + ", lying" * entry.lie
         manner += f", in {short(entry.field)}" if entry.field else ""
         return f"{f'link {_link(entry.link)}' if entry.link else target} ({manner})"
+    if isinstance(entry, DisturbanceTable):
+        whom = f"agent {listing(map(short, entry.agents))}" if entry.agents else "every agent"
+        return f"on {whom} ({short(entry.signal.kind, 40)})"
     if hasattr(entry, "signal"):
         return f"to agent {short(entry.agent)} ({short(entry.signal.kind, 40)})"
     if hasattr(entry, "agent"):

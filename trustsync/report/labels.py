@@ -27,6 +27,9 @@ _OURS = {
     DEFENCE: "Defence",
     "graph.size": "Number of agents",
     "dynamics.mismatch": "Model error (share)",
+    "dynamics.actuator_lag": "Actuator lag (s)",
+    "dynamics.input_delay": "Input delay (s)",
+    "noise.correlation_time": "Correlation time of the noise (s)",
     **{f"noise.{kind}": f"{kind.capitalize()} noise" for kind in ("link", "sensor", "process")},
 }
 _DISTANCES = ("spread", "error", "distance", "tracking_error")

@@ -1,0 +1,48 @@
+"""Disturbances: what the world does to the plants, with or without an attacker."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from agents.plugins import Allowed
+from agents.schedule import Scheduled
+from agents.signals import SignalContext, SignalSpec
+from agents.view import GroupView
+from detection.arrays import Matrix
+
+
+class Disturbance(Scheduled):
+    """A term of the d in ẋ = Ax + Bu + Ed. The agent is not told of it."""
+
+    signal: SignalSpec
+
+
+class Disturbances:
+    """Those of a group. Each agent has random draws of its own."""
+
+    def __init__(
+        self, view: GroupView, specs: Sequence[Disturbance], seeds: Sequence[int], allowed: Allowed
+    ) -> None:
+        self._size, self._scheduled = specs[0].signal.size, []
+        for alike in _by_entry(specs).values():
+            first, agents = alike[0], [spec.agent for spec in alike]
+            context = SignalContext(first, agents, seeds, view.model.dt, allowed, independent=True)
+            source = first.signal.source(context)
+            self._scheduled.append((first.timing, view.rows_of(agents), source))
+
+    def __call__(self, step: int, state: Matrix) -> Matrix:
+        """Their sum d (N, q) at a step. A signal may depend on the true `state`."""
+        d = np.zeros((len(state), self._size))
+        for timing, rows, source in self._scheduled:
+            if timing.active(step):
+                d[rows] += source(step, state.take(rows, 0))
+        return d
+
+
+def _by_entry(specs: Sequence[Disturbance]) -> Mapping[str, list[Disturbance]]:
+    """In an order that does not depend on which agents are here, and so neither does a sum."""
+    found = defaultdict(list)
+    for spec in sorted(specs, key=lambda spec: spec.name):
+        found[spec.name].append(spec)
+    return found
