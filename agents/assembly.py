@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,7 @@ from agents.parts.topology import (
 )
 from agents.plugins import Allowed, load_class
 from agents.specs import AgentId
+from agents.two_faced import TwoFacedGroup
 from agents.view import GroupView
 from detection.arrays import Matrix, Vector
 from detection.compiling import load_kernels
@@ -47,12 +49,21 @@ def assemble(
 ) -> Group:
     """A group with a copy of these agents for each seed. They must have the same nominal plant."""
     load_kernels()
+    parts = partial(_parts, configs, defence, seeds, allowed)
+    if configs[0].faces == 1:
+        return Group(**parts())
+    return TwoFacedGroup(**parts(), double=Group(**parts()))
+
+
+def _parts(
+    configs: Sequence[AgentConfig], defence: type[Monitor], seeds: Sequence[int], allowed: Allowed
+) -> dict[str, Any]:
     assembly, first = _Assembly(configs, seeds, allowed), configs[0]
     view, rows = assembly.view, assembly.rows
-    plant, attacker = assembly.plant(), Attacker(view, seeds, allowed)
+    plant, attacker = assembly.plant(), Attacker(view, allowed)
     monitor = defence(view, [row.defence for row in rows])
     send_rule, observers = assembly.send_rule(monitor), [r.observer for r in rows if r.observer]
-    return Group(
+    return dict(  # noqa: C408
         view=view,
         seeds=seeds,
         plant=plant,

@@ -69,7 +69,7 @@ class Channel:
         self, step: int, rows: Matrix, stamps: Integers | None, present: Mask | None
     ) -> Delivery:
         """Each link's newest message. Links that are not `present` are silent and stale at once."""
-        active = self.faults and [fault for fault in self.faults if fault.timing.active(step)]
+        active = self.faults and [f for f in self.faults if f.placement.active(step) is not None]
         if stamps is None and present is None and not active and not self._in_flight:
             self._held, self._last_ideal, self.frozen = rows, step, None
             self._ideal_steps += 1

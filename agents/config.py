@@ -21,6 +21,7 @@ class AgentConfig(Spec):
 
     `plant` carries the state that synchronises. `operating_range` is the size of such states at
     the start. `defence` and `thresholds` are what the design of the defence gave this agent.
+    Messages have two `faces` if any agent has a double, which no part is told.
     """
 
     agent: AgentId
@@ -44,3 +45,4 @@ class AgentConfig(Spec):
     thresholds: Vector
     commands: list[Command]
     disturbances: list[Disturbance]
+    faces: int

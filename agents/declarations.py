@@ -1,6 +1,7 @@
 """What a part declares: the fields that it adds to messages, and the quantities that it logs."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from agents.specs import Spec
 
@@ -18,6 +19,8 @@ class MessageField(Spec):
         high: So is one with a value above this.
         default: What the inbox shows for a link that is not live.
         attribute: The attribute of the part that holds it, if not that of its name.
+        relay: For a field per link, what it passes on, so that an attack with `lie` can falsify
+            it: the `discrepancy` x_j − x_i that the last input came from, or that one's `weight`.
     """
 
     name: str
@@ -27,6 +30,7 @@ class MessageField(Spec):
     high: float = HUGE
     default: float = 0.0
     attribute: str = ""
+    relay: Literal["", "discrepancy", "weight"] = ""
 
 
 class Quantity(Spec):

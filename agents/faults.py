@@ -1,14 +1,13 @@
 """Link faults: what the network does to each message, drawn from the fault's own streams."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from agents.placement import Placement
 from agents.randomness import Draws, streams
 from agents.schedule import Scheduled
 from agents.specs import AgentId
-from agents.view import GroupView
 from detection.arrays import Integers, Mask, Vector
 
 
@@ -73,25 +72,23 @@ class Transit(NamedTuple):
 
 
 class ActiveFault:
-    """One fault on the links of a group, given its spec for each receiver."""
+    """One fault on some links of a group. Only outages can be stacked."""
 
-    def __init__(self, view: GroupView, specs: Sequence[LinkFault], seeds: Sequence[int]) -> None:
-        self._fault, self.timing = specs[0], specs[0].timing
-        links = [(sender, spec.agent) for spec in specs for sender in spec.senders]
-        self._links = view.links_of(links)
-        identities = [(*self._fault.identity, *link) for link in links]
-        self._draws = Draws(streams(seeds, identities), np.eye(1), uniform=True)
+    def __init__(self, placement: Placement) -> None:
+        self.placement, self._fault = placement, placement.spec
+        identities = [(*self._fault.identity, *link) for link in placement.targets]
+        self._draws = Draws(streams(placement.seeds, identities), np.eye(1), uniform=True)
         self._in_burst: Mask | None = None
 
     def act(self, step: int, transit: Transit) -> None:
-        """Adds its effect on the messages of a step."""
-        links = self._links
+        """Adds its effect on the messages of a step in which it is active."""
+        links = self.placement.rows[self.placement.active(step)]
         if isinstance(self._fault, Outage):
             transit.lost[links] = True
             if isinstance(self._fault, Jam):
                 (transit.held if self._fault.hold else transit.dropped)[links] = True
             return
-        draw = self._draws.at(step - self.timing.start)[:, 0]
+        draw = self._draws.at(step - self.placement.start)[:, 0]
         match self._fault:
             case Loss(probability=share, burst=burst):
                 transit.lost[links] |= self._lose(draw, share, burst)

@@ -5,15 +5,14 @@ several copies of the graph.
 """
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
-from agents.attacks.attacker import Attacker, Overruling
-from agents.attacks.injector import AgentAttack, Airtime, Injector, LinkAttack
+from agents.attacks.attacker import Attacker
 from agents.channel import Channel
 from agents.commands import Commands
 from agents.declarations import Part
-from agents.faults import ActiveFault
+from agents.faults import ActiveFault, LinkFault
 from agents.inbox import GroupInbox
 from agents.knowledge import Secrets
 from agents.messages import Arrivals, Outbox, shift_in
@@ -27,6 +26,7 @@ from agents.parts.sensing import LuenbergerObserver, Sensor
 from agents.parts.stand_in import StandIn
 from agents.parts.surroundings import Surroundings
 from agents.parts.topology import Topology
+from agents.placement import Order, Placement
 from agents.telemetry import Recorder, TelemetryLayout
 from agents.view import GroupView
 from detection.arrays import Array, Matrix
@@ -39,8 +39,11 @@ Turn = Generator[Outbox, Arrivals, None]
 class Group:
     """Its parts see measurements and messages only: `attacker` and `channel` act between them.
 
-    A part that would change nothing is None, which spares each step a call.
+    A part that would change nothing is None, which spares each step a call. What is `outgoing`
+    travels on the links: the `outbox`, with each number once for each of its `faces`.
     """
+
+    faces: ClassVar[int] = 1
 
     view: GroupView
     seeds: Sequence[int]
@@ -65,7 +68,7 @@ class Group:
     def __post_init__(self) -> None:
         loop = (self.plant, self.sensor, self.observer, self.send_rule, self.topology, self.law)
         parts: list[Part] = [self.monitor, self.physical, *filter(None, (*loop, self.stand_in))]
-        self.outbox = Outbox(self.view, parts)
+        self.outbox = self.outgoing = Outbox(self.view, parts)
         link_fields = any(part.reads_link_fields for part in parts)
         screen = self.operating_range if self.monitor.screened else None
         self.inbox = GroupInbox(self.view, self.outbox.layout, link_fields, screen)
@@ -78,7 +81,7 @@ class Group:
         self.attacker.secrets = Secrets(self.view, *seen)
         self._u = self._applied = self.inbox.last_input
         self._announces = type(self.law).announce is not ControlLaw.announce
-        self._injected: dict[tuple[str, type], Injector | ActiveFault | Overruling] = {}
+        self._injected: dict[tuple[str, type], list[Placement]] = {}
 
     def step(self, k: int) -> Turn:
         """Step k of every agent, around the block diagram. Numbers are the paper's equations."""
@@ -115,9 +118,15 @@ class Group:
         if attacker.present:
             attacker.on_links(k, rows)
         present = self.topology.links_at(k) if self.topology else None
-        inbox.receive(k, channel.deliver(k, rows, stamps, present), channel.frozen)  # (38)
+        delivery = channel.deliver(k, rows, stamps, present)
+        if attacker.doctors:
+            delivery = attacker.before_checks(k, delivery)
+        inbox.receive(k, delivery, channel.frozen)  # (38)
         monitor.check_links(inbox)  # (36) to (65)
-        u[...] = self.law.control(inbox, monitor.weigh(inbox))  # (66), (67)
+        share = monitor.weigh(inbox)
+        if attacker.doctors:
+            share = attacker.before_law(k, delivery, share)
+        u[...] = self.law.control(inbox, share)  # (66), (67)
         if self.commands.scheduled:
             self.commands.add(k, u, own)
         if self.stand_in:
@@ -138,18 +147,19 @@ class Group:
 
         One with a known name only gets its new end.
         """
-        first = specs[0]
-        if known := self._injected.get(key := (first.name, type(first))):
-            known.timing = replace(known.timing, stop=first.timing.stop)
-        elif isinstance(first, AgentAttack):
-            self._injected[key] = self.attacker.attack_agents(specs)
-        elif isinstance(first, LinkAttack):
-            self._injected[key] = self.attacker.attack_links(specs)
-        elif isinstance(first, Airtime):
-            self._injected[key] = self.attacker.overrule(specs)
+        if (key := (specs[0].name, type(specs[0]))) not in self._injected:
+            self._injected[key] = self.start([Order(specs, range(len(self.seeds)))])
+        for placement in self._injected[key]:
+            placement.end_at(specs[0].timing.stop)
+
+    def start(self, orders: Sequence[Order]) -> list[Placement]:
+        """Starts some orders that can be stacked, and gives what then says where they act."""
+        placement = Placement(self.view, orders, self.seeds)
+        if isinstance(placement.spec, LinkFault):
+            self.channel.faults.append(ActiveFault(placement))
         else:
-            self._injected[key] = fault = ActiveFault(self.view, specs, self.seeds)
-            self.channel.faults.append(fault)
+            self.attacker.start(placement)
+        return [placement]
 
     def coast(self, start: int, stop: int) -> None:
         """Lets the plants run without input from `start` to `stop`, while the agents are down.

@@ -78,7 +78,7 @@ class GroupInbox(Part):
         link_fields: bool,
         operating_range: float | None,
     ) -> None:
-        self.layout, self._link_fields = layout, link_fields
+        self.layout, self.link_fields = layout, link_fields
         agents, links, size = len(view.agents), len(view.links), len(view.model.A)
         self.slots = int(view.sender_degree.max(initial=0)) * link_fields  # for a sender's in-links
         self.rows = np.zeros((links, layout.length(self.slots)))
@@ -111,7 +111,7 @@ class GroupInbox(Part):
         Args:
             name: `state`, `inputs`, `belief`, `trust`, or a field that a part adds.
         """
-        if self.layout.fields[name].per_link and not self._link_fields:
+        if self.layout.fields[name].per_link and not self.link_fields:
             raise ValueError(f"to be delivered {name!r}, a part must set reads_link_fields = True")
         return self._fields[name]
 

@@ -102,6 +102,17 @@ class Constant(SignalSpec):
         return lambda k, _: self.value
 
 
+def stacked(signals: Sequence[Sine | Constant], rows: Sequence[int]) -> Sine:
+    """One signal (rows, size) that gives each of some others on so many rows."""
+    terms = [
+        (s.offset, s.amplitude, s.omega, s.phase)
+        if isinstance(s, Sine)
+        else (s.value, *np.zeros((3, s.size)))
+        for s in signals
+    ]
+    return Sine(signals[0].size, *np.repeat(terms, rows, axis=0).swapaxes(0, 1))
+
+
 class Ramp(SignalSpec):
     """offset + slope · (t − start)."""
 

@@ -1,37 +1,43 @@
-"""Each rival's successes with each of its settings, on cases that are not in the suite.
+"""Each rival's successes with each of its settings, on cases that the published table lacks.
 
 python benchmarks/tuning.py
 """
 
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 
-import pandas as pd
-
-from trustsync.ranking import suite
-from trustsync.ranking.judging import Judge
-from trustsync.sweeps.trials import local_trials
+from trustsync.progress import Progress
+from trustsync.ranking import scores, suite
+from trustsync.ranking.entrants import entrants
+from trustsync.ranking.running import results
+from trustsync.sweeps.pools import open_pool
+from trustsync.sweeps.trials import Trials
 
 CANDIDATES = {
     "paper": [{}, {"kappa": 20.0}, {"delta": 0.2}, {"arm_after": 8.0}, {"trust_scale": 0.2}],
     "wmsr": [{"F": F, "renormalise": each} for F in (1, 2) for each in (False, True)],
     "multihop": [{"F": 1}, {"F": 2}],
 }
-FIRST, CASES = 1000, {"ideal": 24, "imperfect": 16, "no attack": 10, "commands": 6}
+SEED, CASES = 1000, 8
 
 
 def main():
-    entrants = {
-        f"{kind} {keys}": {"kind": kind, **keys} for kind in CANDIDATES for keys in CANDIDATES[kind]
+    field = {
+        f"{kind} {keys}": replace(entrant, keys={"kind": kind, **keys})
+        for kind, entrant in entrants(list(CANDIDATES), {}, False).items()
+        for keys in CANDIDATES[kind]
     }
-    judge, rows = Judge(entrants, quick=False), []
-    with local_trials(None, False, False, "", 0) as trials:
-        for track in (track for track in suite.TRACKS if track.name in CASES):
-            other = replace(
-                track, case=lambda n, t=track: t.case(FIRST + n), full=CASES[track.name]
-            )
-            rows += judge.rows(other, trials)
-    table = pd.DataFrame(rows).pivot_table("success", "defence", "track", "mean", sort=False)
-    print(table.assign(mean=table.mean(axis=1)).round(2).to_string())
+    tracks = [replace(track, full=CASES) for track in suite.TRACKS]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Progress(bars=True) as display,
+        open_pool(None, None, display) as pool,
+    ):
+        Path(folder, "parts").mkdir()
+        table = results(Trials(pool, Path(folder), display, False), tracks, field, SEED, False)
+    columns = ["score", *(track.name for track in tracks)]
+    print(scores.ranking(table)[columns].round(2).to_string())
 
 
 if __name__ == "__main__":

@@ -58,10 +58,10 @@ class Exchange:
 
     def collect(self) -> None:
         """Takes the messages of a step, once every running group has composed them."""
-        outboxes = [each.group.outbox for each in self._subnetworks]
+        outboxes = [each.group.outgoing for each in self._subnetworks]
         self._messages = np.concatenate([outbox.agents for outbox in outboxes])
         if self._their_links:
-            padding = np.zeros((1, outboxes[0].layout.link_width))
+            padding = np.zeros((1, outboxes[0].links.shape[1]))
             self._per_link = np.concatenate([*(outbox.links for outbox in outboxes), padding])
         if self._watched:
             self._true_states = np.concatenate([each.shown() for each in self._subnetworks])

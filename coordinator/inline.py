@@ -11,12 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from agents.attacks.stacking import stacks
 from agents.group import Group, finish
+from agents.placement import Order
 from agents.plugins import AgentFailure, Allowed, describe
 from agents.telemetry import Block, TelemetryLayout
 from coordinator.errors import RunError
 from coordinator.exchange import Exchange, Subnetwork
 from coordinator.scenario.injection import Injection
+from coordinator.scenario.injections import Injections
 from coordinator.scenario.scenario import Scenario
 from detection.arrays import Integers
 
@@ -27,7 +30,11 @@ _BLOCK_VALUES = 1_000_000  # about how many numbers one block holds
 
 
 class Simulation:
-    """Advances a scenario block by block. It logs the `layout`'s quantities, by default all."""
+    """Advances a scenario block by block. It logs the `layout`'s quantities, by default all.
+
+    `attacks` says whether the scenario's own act, or else gives each seed its own, or None. With
+    `apart`, each agent has a group to itself, as it has on processes.
+    """
 
     step: int
     _exchange: Exchange
@@ -38,8 +45,10 @@ class Simulation:
         seeds: Seeds,
         allowed: Allowed,
         *,
-        attacks: bool = True,
+        attacks: bool | Sequence[Injections | None] = True,
         layout: TelemetryLayout | None = None,
+        apart: bool = False,
+        block_values: int = _BLOCK_VALUES,
     ) -> None:
         self._graph, self._deployment = scenario.graph, scenario.deploy(allowed)
         self._watched = scenario.injections.wiring.watched
@@ -47,8 +56,10 @@ class Simulation:
         self._batched = not isinstance(seeds, int)
         self._layout = layout or self._deployment.layout
         width = self._layout.values_per_step(len(self._graph.agents), len(self._graph.links))
-        self.capacity = min(max(_BLOCK_VALUES // (width * len(self._seeds)), 8), 1024)
-        chosen = scenario.injections.all if attacks else scenario.injections.faults
+        self.capacity = min(max(block_values // (width * len(self._seeds)), 8), 1024)
+        self._apart, self._plans = apart, () if isinstance(attacks, bool) else attacks
+        self._faces = max((plan.wiring.faces for plan in self._plans if plan), default=0)
+        chosen = scenario.injections.all if attacks is True else scenario.injections.faults
         self._injections = {injection.name: injection for injection in chosen}
         self._begin()
 
@@ -56,7 +67,8 @@ class Simulation:
         """Adds an attack or fault, or gives a known one its new end."""
         self._injections[injection.name] = injection
         if not injection.halts:
-            self._hand_out(injection, self._subnetworks)
+            for each, specs in self._shares(injection):
+                each.group.inject(specs)
         elif len(self._subnetwork_of[injection.agents[0]].agents) > 1:
             # The agent needs a group to itself. Running again gives it one, in the same state.
             reached = self.step
@@ -108,8 +120,9 @@ class Simulation:
         self.step = 0
         self._crashed: list[tuple[int, dict[str, Any]]] = []
         halting = {each.agents[0] for each in self._injections.values() if each.halts}
-        together = [[i for i in agents if i not in halting] for agents in self._deployment.alike()]
-        shares = map(np.array, [*filter(None, together), *([i] for i in sorted(halting))])
+        alone = range(len(self._graph.agents)) if self._apart else sorted(halting)
+        together = [[i for i in agents if i not in alone] for agents in self._deployment.alike()]
+        shares = map(np.array, [*filter(None, together), *([i] for i in alone)])
         receivers = self._graph.ends[1]
         self._subnetworks = [
             Subnetwork(agents, np.flatnonzero(np.isin(receivers, agents)), self._start(agents))
@@ -117,21 +130,36 @@ class Simulation:
         ]
         self._subnetwork_of = {agent: each for each in self._subnetworks for agent in each.agents}
         self._exchange = Exchange(self._graph, self._watched, self._subnetworks)
-        for injection in self._injections.values():
-            self._hand_out(injection, self._subnetworks)
+        self._hand_out(self._subnetworks)
 
     def _start(self, agents: Integers) -> Group:
-        group = self._deployment.group(agents, self._seeds)
+        group = self._deployment.group(agents, self._seeds, self._faces)
         group.record(self._layout, self.capacity)
         return group
 
-    def _hand_out(self, injection: Injection, subnetworks: list[Subnetwork]) -> None:
+    def _shares(self, injection: Injection) -> list[tuple[Subnetwork, list[Any]]]:
+        """Its specs, by their kind and by the group that gets them."""
         specs = defaultdict(list)
         for agent, spec in () if injection.halts else injection.specs:
             specs[self._subnetwork_of[agent], type(spec)].append(spec)
-        for (each, _), alike in specs.items():
-            if each in subnetworks:
-                each.group.inject(alike)
+        return [(each, alike) for (each, _), alike in specs.items()]
+
+    def _hand_out(self, subnetworks: list[Subnetwork]) -> None:
+        """Gives some new groups all their attacks and faults."""
+        plans: dict[Subnetwork, list[list[Order]]]
+        plans = {each: [[] for _ in self._plans] for each in subnetworks}
+        for injection in self._injections.values():
+            for each, specs in self._shares(injection):
+                if each in plans:
+                    each.group.inject(specs)
+        for copy, plan in enumerate(self._plans):
+            for attack in plan.attacks if plan else ():
+                for each, specs in self._shares(attack):
+                    if each in plans:
+                        plans[each][copy].append(Order(specs, [copy]))
+        for each, own in plans.items():
+            for stack in stacks(own):
+                each.group.start(stack)
 
     def _stop_and_start(self, halts: list[Injection]) -> None:
         for halt in (halt for halt in halts if halt.stop == self.step):
@@ -140,8 +168,7 @@ class Simulation:
                 self._crashed += _counts(each)
                 checkpoint, each.group = each.group.checkpoint(), self._start(each.agents)
                 each.group.restore(checkpoint)
-                for injection in self._injections.values():
-                    self._hand_out(injection, [each])
+                self._hand_out([each])
             each.group.coast(halt.start, self.step)
             each.down = False
         for halt in (halt for halt in halts if halt.start == self.step):

@@ -21,7 +21,7 @@ COMMAND = [sys.executable, "-m", "trustsync"]
 
 
 def slow(value):
-    """A case of a parametrised test that runs only with `-m slow`."""
+    """A case of a parametrised test that the quick tier leaves out."""
     return pytest.param(value, marks=pytest.mark.slow)
 
 

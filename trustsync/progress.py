@@ -56,7 +56,7 @@ class Progress(Listener):
             self._display.reset(self._task, total=total, description=printable(phase))
             if self._bars and self._display.disable:
                 self.notice(f"{phase} ...")
-        self._display.update(self._task, completed=done)
+        self._display.update(self._task, completed=done, total=total)
 
     def notice(self, text: str) -> None:
         if self._notices:

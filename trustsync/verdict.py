@@ -34,7 +34,11 @@ def describe_attack(attack: dict[str, Any]) -> str:
     else:
         target = f"{attack['on']} of {_agents(attack['agents'])}"
         target += f" to {listing(attack['to'])}" if "to" in attack else ""
-    manner = attack["signal"] + ", lying" * attack["lie"]
+    manner = attack["signal"] or (
+        f"claiming {attack['claim']}" if "claim" in attack else "no signal"
+    )
+    manner += ", lying" * attack["lie"] + ", explained" * attack.get("explain", False)
+    manner += f", from {listing(attack['senders'])}" if "senders" in attack else ""
     manner += ", distrusting all" * attack.get("distrust", False)
     manner += f", in {attack['field']}" if "field" in attack else ""
     manner += f", sees {' and '.join(attack['sees'])}" if "sees" in attack else ""

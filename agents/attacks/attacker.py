@@ -1,103 +1,88 @@
 """All attacks on a group, with a method for each arrow of the step on which they can act."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from agents.attacks import specs
+from agents.attacks.doctoring import Doctoring
 from agents.attacks.forgery import InputForger, Liars
-from agents.attacks.injector import (
-    AgentAttack,
-    Airtime,
-    Attack,
-    AttackPoint,
-    FalseField,
-    Injector,
-    LinkAttack,
-    StateOffset,
-)
+from agents.attacks.injector import Injector
 from agents.attacks.tampering import FieldTampering, Impersonation, Offsetting, Tampering
+from agents.inbox import Delivery
 from agents.knowledge import Knowledge, Secrets
 from agents.messages import Outbox
 from agents.parts.sensing import LuenbergerObserver
+from agents.placement import Placement
 from agents.plugins import Allowed
-from agents.schedule import Timing
 from agents.signals import SignalContext
-from agents.specs import AgentId
 from agents.view import GroupView
-from detection.arrays import Integers, Mask, Matrix
-
-
-@dataclass(eq=False)
-class Overruling:
-    """While it acts, some `rows` all speak or are all silent."""
-
-    timing: Timing
-    rows: Integers
-    speaks: bool
+from detection.arrays import Mask, Matrix, Vector
 
 
 class Attacker:
-    """Its group gives it the `secrets`, of which each attack sees what its threat model allows."""
+    """Its group gives it the `secrets`, of which each attack sees what its threat model allows.
+
+    It is `present` if there is any attack here, now or to come, and `doctors` if that is an inbox.
+    """
 
     secrets: Secrets
 
-    def __init__(self, view: GroupView, seeds: Sequence[int], allowed: Allowed) -> None:
-        self._view, self._seeds, self._allowed = view, seeds, allowed
-        self.present = False  # whether there is any attack here, now or to come
-        self._at: dict[AttackPoint, list[Injector]] = defaultdict(list)
+    def __init__(self, view: GroupView, allowed: Allowed) -> None:
+        self._view, self._allowed = view, allowed
+        self.present = self.doctors = False
+        self._at: dict[specs.AttackPoint, list[Injector]] = defaultdict(list)
         self._at_senders: list[Tampering] = []
         self._on_links: list[Tampering] = []
-        self._overrulings: list[Overruling] = []
+        self._before_checks: list[Doctoring] = []
+        self._before_law: list[Doctoring] = []
+        self._airtimes: list[Placement] = []
+        self._explaining: list[Placement] = []
         self._liars: list[Liars] = []
-        self._takeovers: list[Injector | Overruling] = []
+        self._to_disarm: list[Placement] = []
         self._forger = InputForger(view)
         self._no_offset = np.zeros((len(view.agents), len(view.model.A)))
         self._offset = self._last_offset = self._no_offset  # what attacks add at the sensors
 
-    def attack_agents(self, specs: Sequence[AgentAttack]) -> Injector:
-        """Starts one attack, given its spec for each agent."""
-        attack, agents = specs[0], [spec.agent for spec in specs]
-        injector = self._injector(attack, agents, self._view.rows_of(agents))
-        self._at[attack.point].append(injector)
-        if attack.lie:  # a liar gets the settings of the defence with the agent
-            self._liars.append(Liars(self._view, injector, attack, self.secrets))
-            self._takeovers.append(injector)
-        return injector
+    def start(self, placement: Placement) -> None:
+        """Takes one more attack."""
+        attack, view, layout = placement.spec, self._view, self.secrets.inbox.layout
+        self.present = True
+        if isinstance(attack, specs.Airtime):
+            self._airtimes.append(placement)
+            self._to_disarm += [placement] * attack.disarms
+            return
+        injector = self._injector(placement)
+        match attack:
+            case specs.AgentAttack():
+                self._at[attack.point].append(injector)
+                self._explaining += [placement] * attack.explain
+                if attack.lie:
+                    self._liars.append(Liars(view, layout, injector))
+                    self._to_disarm.append(placement)
+            case specs.FalseInbox():
+                stage = self._before_checks if attack.checked else self._before_law
+                stage.append(Doctoring(view, injector))
+                self.doctors = True
+            case specs.StateOffset():
+                self._on_links.append(Offsetting(view, layout, injector))
+            case specs.FalseField():
+                self._on_links.append(FieldTampering(view, layout, injector))
+            case specs.FalseState():
+                self._at_senders.append(Impersonation(view, layout, injector))
 
-    def attack_links(self, specs: Sequence[LinkAttack]) -> Injector:
-        """Starts one attack, given its spec for each receiver."""
-        attack, links = specs[0], [(j, spec.agent) for spec in specs for j in spec.senders]
-        injector = self._injector(attack, [i for _, i in links], self._view.links_of(links))
-        where = self._view, self.secrets.inbox.layout, injector, attack.alibis
-        if isinstance(attack, StateOffset):
-            self._on_links.append(Offsetting(*where, attack.broadcast))
-        elif isinstance(attack, FalseField):
-            self._on_links.append(FieldTampering(*where, attack.field))
-        else:
-            self._at_senders.append(Impersonation(*where))
-        return injector
+    def _injector(self, placement: Placement) -> Injector:
+        attack, view, rows, agents = placement.spec, self._view, placement.rows, placement.targets
+        if hasattr(attack, "senders"):
+            rows, agents = view.receiver[rows], [receiver for _, receiver in agents]
+        knowledge = [Knowledge(self.secrets, row, attack.sees) for row in rows.tolist()]
+        where = agents, placement.seeds, view.model.dt, self._allowed, knowledge
+        return Injector(placement, SignalContext(attack, *where))
 
-    def overrule(self, specs: Sequence[Airtime]) -> Overruling:
-        """Starts to overrule some agents' send rules."""
-        rows = self._view.rows_of([spec.agent for spec in specs])
-        self._overrulings.append(overruling := Overruling(specs[0].timing, rows, specs[0].speaks))
-        if overruling.speaks:
-            self.present = True
-            self._takeovers.append(overruling)
-        return overruling
-
-    def _injector(self, attack: Attack, agents: list[AgentId], rows: Integers) -> Injector:
-        self.present, view = True, self._view
-        knowledge = [Knowledge(self.secrets, row, attack.sees) for row in view.rows_of(agents)]
-        where = agents, self._seeds, view.model.dt, self._allowed, knowledge
-        return Injector(attack, rows, SignalContext(attack, *where))
-
-    def at(self, point: AttackPoint, step: int, values: Matrix, state: Matrix) -> Matrix:
+    def at(self, point: specs.AttackPoint, step: int, values: Matrix, state: Matrix) -> Matrix:
         """The values after all attacks at a point, in their order. Those may see the true state."""
         for liars in self._liars if point == "actuator" else ():
-            if liars.deaf and liars.injector.timing.spans(step):
+            if liars.deaf and liars.placement.spans(step) is not None:
                 values = values.copy()
                 values[liars.rows] = 0.0
         for injector in self._at[point]:
@@ -118,12 +103,12 @@ class Attacker:
 
         With an observer, that has moved by the commanded input and the observer's `correction`.
         """
-        for taken in [each for each in self._takeovers if each.timing.start <= step]:
-            self._takeovers.remove(taken)
+        for taken in [each for each in self._to_disarm if each.start <= step]:
+            self._to_disarm.remove(taken)
             self.secrets.monitor.disarm(taken.rows)
-        for liars in self._liars:
-            if liars.injector.timing.spans(step):  # also between the bursts of its attack
-                rows, u = liars.rows, u.copy()
+        for placement in self._explaining:
+            if (spans := placement.spans(step)) is not None:  # also between its bursts
+                rows, u = placement.rows[spans], u.copy()
                 if observer is None:
                     offsets = self._last_offset.take(rows, 0), self._offset.take(rows, 0)
                     u[rows] = applied.take(rows, 0) + self._forger.explain(*offsets)
@@ -136,14 +121,14 @@ class Attacker:
     def on_outbox(self, step: int, outbox: Outbox) -> None:
         """Lets the liars forge their messages."""
         for liars in self._liars:
-            if liars.injector.timing.spans(step):
-                liars.forge(step, outbox)
+            if liars.placement.spans(step) is not None:
+                liars.forge(outbox)
 
     def on_air(self, step: int, chosen: Mask) -> Mask:
         """Who sends, given who has `chosen` to."""
-        for overruling in self._overrulings:
-            if overruling.timing.active(step):
-                chosen[overruling.rows] = overruling.speaks
+        for airtime in self._airtimes:
+            if (active := airtime.active(step)) is not None:
+                chosen[airtime.rows[active]] = airtime.spec.speaks
         return chosen
 
     def before_noise(self, step: int, rows: Matrix) -> None:
@@ -155,3 +140,24 @@ class Attacker:
         """Tampers with the messages that have come in."""
         for tampering in self._on_links:
             tampering.apply(step, rows)
+
+    def before_checks(self, step: int, delivery: Delivery) -> Delivery:
+        """What the defence's checks get to hear."""
+        return self._doctored(self._before_checks, step, delivery)
+
+    def before_law(self, step: int, delivery: Delivery, share: Vector) -> Vector:
+        """Fills the inbox with what the law gets to hear, and gives the `share` that it gets."""
+        inbox, share = self.secrets.inbox, np.array(share, dtype=float)
+        if (doctored := self._doctored(self._before_law, step, delivery)) is not delivery:
+            inbox.receive(step, doctored, inbox.frozen)
+        for doctoring in self._before_checks + self._before_law:
+            doctoring.overrule(step, share, inbox.live)
+        return share
+
+    def _doctored(self, stage: list[Doctoring], step: int, delivery: Delivery) -> Delivery:
+        if acting := [each for each in stage if each.placement.active(step) is not None]:
+            rows, age, fresh, live = delivery
+            delivery = rows.copy(), age, fresh.copy(), live.copy()
+        for doctoring in acting:
+            doctoring.apply(step, delivery, self.secrets.inbox.own)
+        return delivery

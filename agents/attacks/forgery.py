@@ -1,17 +1,14 @@
-"""What liars forge: an input that explains their motion, belief, trust, relays and notices."""
+"""What liars forge: an input that explains their motion, belief, trust, and declared relays."""
 
 from functools import cached_property
 
 import numpy as np
 
-from agents.attacks.injector import AgentAttack, Injector
-from agents.defences.guarded.notices import Signer, encode
-from agents.defences.guarded.settings import GuardedSettings, NoticeSettings
-from agents.knowledge import Secrets
+from agents.attacks.injector import Injector
 from agents.messages import MessageLayout, Outbox
 from agents.view import GroupView
 from detection.algebra import times
-from detection.arrays import Matrix, Vector
+from detection.arrays import Matrix
 
 
 class InputForger:
@@ -30,26 +27,31 @@ class InputForger:
 
 
 class RelayForger:
-    """Makes the relays in some messages fit their inputs. `ranks` orders each one's in-links."""
+    """Falsifies the fields that say what they `relay`. `ranks` orders each message's in-links."""
 
     def __init__(self, view: GroupView, layout: MessageLayout, ranks: list[list[int]]) -> None:
         self._gain, self._layout = view.model.gain, layout
+        self._names = {field.relay: name for name, field in layout.fields.items()}
         self._inverse = np.ascontiguousarray(np.linalg.pinv(self._gain))
         self._ranks = np.full((len(ranks), max(map(len, ranks))), np.inf)
         for row, own in enumerate(ranks):
             self._ranks[row, : len(own)] = own
 
     def forge(self, messages: Matrix, offset: Matrix | None, deaf: bool = False) -> None:
-        """The states have been announced with an `offset`. A `deaf` liar cites the least it can."""
-        field, slots = self._layout.field, self._ranks.shape[1]
-        if "hearsay" in self._layout.fields:  # it says that all whom it hears agree with it
-            field("hearsay", messages)[...] = 0.0
-        if not slots:
+        """Makes Σ weight · discrepancy fit the input or, without weights, claims that all agree.
+
+        The states have been announced with an `offset`. A `deaf` liar cites the least it can.
+        """
+        if "discrepancy" not in self._names:
             return
-        relay, weight = (field(name, messages)[:, :slots] for name in ("relay", "relay_weight"))
+        relay = self._layout.field(self._names["discrepancy"], messages)[:, : self._ranks.shape[1]]
+        if "weight" not in self._names or not (slots := relay.shape[1]):
+            relay[...] = 0.0
+            return
+        weight = self._layout.field(self._names["weight"], messages)[:, :slots]
         if offset is not None:
             relay -= offset[:, None]
-        ranks = np.where(weight > 0, self._ranks, np.inf)
+        ranks = np.where(weight > 0, self._ranks[:, :slots], np.inf)
         chosen = (ranks == ranks.min(axis=1, keepdims=True)) & (weight > 0)
         u = messages[:, self._layout.last_input]
         if deaf:
@@ -63,29 +65,19 @@ class RelayForger:
 
 
 class Liars:
-    """The agents that one lying attack has taken over, with all that they were told."""
+    """The agents that one attack with `lie` has taken over."""
 
-    def __init__(
-        self, view: GroupView, injector: Injector, attack: AgentAttack, secrets: Secrets
-    ) -> None:
-        self.injector, self.rows, self.deaf = injector, injector.rows, attack.distrust
+    def __init__(self, view: GroupView, layout: MessageLayout, injector: Injector) -> None:
+        attack = injector.attack
+        self.placement, self.rows, self.deaf = injector.placement, injector.rows, attack.distrust
         first, degrees = view.first_link[self.rows], np.diff(view.first_link)[self.rows]
         self._real = np.arange(degrees.max()) < degrees[:, None]
         self._links = (first[:, None] + np.arange(degrees.max()))[self._real]
-        ranks = [attack.alibis.get(str(view.agents[row]), []) for row in self.rows]
-        self._relays, settings = (
-            RelayForger(view, secrets.inbox.layout, ranks),
-            secrets.monitor.settings,
-        )
-        holders: dict[NoticeSettings, list[int]] = {}
-        for row in self.rows:
-            own = getattr(settings[row], "guarded", settings[row])
-            if isinstance(own, GuardedSettings) and own.notices:
-                holders.setdefault(own.notices, []).append(row)
-        self._notices = [(_NoticeForger(each), np.array(rows)) for each, rows in holders.items()]
+        ranks = [attack.ranks[str(view.agents[row])] for row in self.rows]
+        self._relays = RelayForger(view, layout, ranks)
 
-    def forge(self, step: int, outbox: Outbox) -> None:
-        """They show no doubt unless they are deaf, and claim that a leader is manoeuvring."""
+    def forge(self, outbox: Outbox) -> None:
+        """They show no doubt unless they are deaf."""
         outbox.belief[self.rows], outbox.field("trust")[self._links] = 1.0, not self.deaf
         if (layout := outbox.layout).link_width > 1:
             messages = np.zeros((len(self.rows), layout.length(self._real.shape[1])))
@@ -94,17 +86,3 @@ class Liars:
             slots[self._real] = outbox.links[self._links]
             self._relays.forge(messages, None, self.deaf)
             outbox.links[self._links] = slots[self._real]
-        for forger, rows in self._notices:
-            outbox.field("notice")[rows] = forger.notice(step)
-
-
-class _NoticeForger:
-    """A leader's notice is genuine. Anyone else can only offer the public token."""
-
-    def __init__(self, settings: NoticeSettings) -> None:
-        self._settings, self._signer = settings, Signer(settings) if settings.secret else None
-
-    def notice(self, step: int) -> Vector:
-        if self._signer:
-            return self._signer.notice(step)
-        return encode(self._settings.epoch(step), self._settings.anchor)

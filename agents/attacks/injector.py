@@ -1,108 +1,46 @@
 """What an attack does to the values that pass it: it adds a signal to them, or replays them."""
 
-from typing import Literal
+import numpy as np
 
-from agents.knowledge import Sight
-from agents.schedule import Scheduled
-from agents.signals import SignalContext, SignalSpec
-from agents.specs import AgentId, Spec
-from detection.arrays import Integers, Matrix
-
-Alibis = dict[str, list[int]]
-
-
-class Replay(Spec):
-    """Records for so many `steps` before the start, and then plays that in a loop."""
-
-    size: int
-    steps: int
-
-
-class Attack(Scheduled):
-    """With `lie`, the messages are forged so that they fit the model and show no doubt.
-
-    `sees` is what a plug-in signal may know. Against an audit, `alibis` ranks the in-links of each
-    liar, by its id, for forging.
-    """
-
-    signal: SignalSpec | Replay
-    lie: bool
-    sees: list[Sight]
-    alibis: Alibis
-
-
-AttackPoint = Literal["sensor", "actuator", "local sensor", "local actuator"]
-"""The arrows within an agent. The local ones are those of a heterogeneous agent's own plant."""
-
-
-class AgentAttack(Attack):
-    """The paper's (5) at an actuator, and its (6) at a sensor.
-
-    A liar with `distrust` follows no neighbour, and says that it trusts none.
-    """
-
-    point: AttackPoint
-    distrust: bool
-
-
-class LinkAttack(Attack):
-    """Acts on the messages from some `senders`, on their way in to the agent."""
-
-    senders: list[AgentId]
-
-
-class StateOffset(LinkAttack):
-    """Adds its signal to the states.
-
-    A `broadcast` is the sender's own lie to this receiver: the state of a phantom that really had
-    the signal as an extra input.
-    """
-
-    broadcast: bool
-
-
-class FalseState(LinkAttack):
-    """The sender announces the signal in place of its state."""
-
-
-class FalseField(LinkAttack):
-    """Adds its signal to another `field` than the state."""
-
-    field: str
-
-
-class Airtime(Scheduled):
-    """Overrules the agent's send rule: an attacker `speaks`, and a jammed sender does not."""
-
-    speaks: bool
+from agents.attacks.specs import Replay
+from agents.placement import Placement
+from agents.signals import SignalContext, stacked
+from detection.arrays import Matrix
 
 
 class Injector:
-    """One attack at some `rows` of a group."""
+    """The signal of an `attack`, or of several alike, at the `rows` of its `placement`."""
 
-    def __init__(self, attack: Attack, rows: Integers, context: SignalContext) -> None:
-        self.timing, self.lie, self.rows = attack.timing, attack.lie, rows
+    def __init__(self, placement: Placement, context: SignalContext) -> None:
+        self.placement, self.rows, self.attack = placement, placement.rows, placement.spec
+        signals = [order.specs[0].signal for order in placement.orders]
+        signal = signals[0] if len(signals) == 1 else stacked(signals, placement.counts)
+        self.source = None if isinstance(signal, Replay) else signal.source(context)
         self._tape: list[Matrix] = []
-        if isinstance(attack.signal, Replay):
-            self.source, self._length = None, attack.signal.steps
-        else:
-            self.source = attack.signal.source(context)
+
+    def signal(self, step: int, states: Matrix, size: int) -> Matrix:
+        """The signal (rows, size), which is 0 where the attack rests. It may see their `states`."""
+        signal = np.zeros((len(self.rows), size))
+        if self.source and (active := self.placement.active(step)) is not None:
+            np.copyto(signal, self.source(step, states), where=active[:, None])
+        return signal
 
     def apply(self, step: int, values: Matrix, states: Matrix) -> Matrix:
         """The values of all rows as they leave the attacker: the same array if untouched."""
         if self.source is None:
             return self._replay(step, values)
-        if not self.timing.active(step):
+        if self.placement.active(step) is None:
             return values
         rows, changed = self.rows, values.copy()
-        changed[rows] = values.take(rows, 0) + self.source(step, states.take(rows, 0))
+        signal = self.signal(step, states.take(rows, 0), values.shape[1])
+        changed[rows] = values.take(rows, 0) + signal
         return changed
 
     def _replay(self, step: int, values: Matrix) -> Matrix:
-        since = step - self.timing.start
-        if -self._length <= since < 0:
+        since = step - self.placement.start
+        if -self.attack.signal.steps <= since < 0:
             self._tape.append(values[self.rows])
-        elif self._tape and self.timing.active(step):
+        elif self._tape and self.placement.active(step) is not None:
             values = values.copy()
             values[self.rows] = self._tape[since % len(self._tape)]
         return values

@@ -58,7 +58,11 @@ class _Transfer:
 
 
 class DefenceAdaptor(Monitor):
-    """A monitor with an instance of `kind` for each agent: for each seed, or for all if batched."""
+    """A monitor with an instance of `kind` for each agent: for each seed, or for all if batched.
+
+    Where it can, it lets the instances `judge` as a monitor and `control` as a law, so that an
+    attacker gets between the two as it does in any other defence.
+    """
 
     Options = DefenceOptions
     kind: ClassVar[type[Defence]]
@@ -72,6 +76,7 @@ class DefenceAdaptor(Monitor):
             self._start(np.asarray(each), settings[0])
             for each in (rows.reshape(view.copies, -1).T if together else rows)
         ]
+        self._in_two_halves, self._no_verdict = False, np.zeros(len(view.links))
         self.input = np.zeros((len(rows), len(view.model.gain)))
         first = self._instances[0].defence
         self._announced: list[_Transfer] = []
@@ -88,6 +93,7 @@ class DefenceAdaptor(Monitor):
         return cls.kind.control is not Defence.control or cls.kind.decide is not Defence.decide
 
     def control_law(self) -> ControlLaw:
+        self._in_two_halves = self.kind.decide is Defence.decide
         return _Decided(self)
 
     def check_self(
@@ -106,12 +112,32 @@ class DefenceAdaptor(Monitor):
                 raise AgentFailure(defence.view.agent, error) from error
 
     def check_links(self, inbox: GroupInbox) -> None:
-        for each in self._instances:
+        self._inboxes = [_own_inbox(each, inbox) for each in self._instances]
+        for each, own in zip(self._instances, self._inboxes, strict=True):
             try:
-                self.input[each.rows] = each.defence.decide(_own_inbox(each, inbox))
+                if self._in_two_halves:
+                    each.defence.judge(own)
+                else:
+                    self.input[each.rows] = each.defence.decide(own)
+                    self._log(each)
+            except Exception as error:
+                raise AgentFailure(each.defence.view.agent, error) from error
+
+    def control(self, inbox: GroupInbox, share: Vector) -> Matrix:
+        """The instances' inputs. Any `share` that an attacker has put in becomes their trust."""
+        if not self._in_two_halves:
+            return self.input
+        for each, own in zip(self._instances, self._inboxes, strict=True):
+            try:
+                if share is not self._no_verdict:
+                    own = _own_inbox(each, inbox)
+                    if (overruled := share[each.links] > 0).any():
+                        each.defence.trust = np.where(overruled, 1.0, each.defence.trust)
+                self.input[each.rows] = each.defence.control(own)
                 self._log(each)
             except Exception as error:
                 raise AgentFailure(each.defence.view.agent, error) from error
+        return self.input
 
     def check_local_plant(self, step: int, measured: Matrix, commanded: Matrix) -> None:
         for each in self._instances:
@@ -123,7 +149,7 @@ class DefenceAdaptor(Monitor):
                 raise AgentFailure(each.defence.view.agent, error) from error
 
     def weigh(self, inbox: GroupInbox) -> Vector:
-        return self.share
+        return self._no_verdict if self._in_two_halves else self.share
 
     def _start(self, rows: Array, settings: DefenceSettings) -> _Instance:
         view, row = self.view, int(rows.flat[0])
@@ -169,7 +195,7 @@ class _Decided(ControlLaw):
         self._adaptor = adaptor
 
     def control(self, inbox: GroupInbox, share: Vector) -> Matrix:
-        return self._adaptor.input
+        return self._adaptor.control(inbox, share)
 
 
 def _own_inbox(each: _Instance, inbox: GroupInbox) -> Inbox:

@@ -97,6 +97,8 @@ class Monitor(Part):
     def disarm(self, rows: Integers) -> None:
         """Switches off, in some agents, whatever would work against a liar that runs them.
 
+        Only an attack with `lie` calls it. The search and the benchmark never do.
+
         Args:
             rows: Those agents' rows.
         """

@@ -32,14 +32,14 @@ class Neighbours:
     def join(self, setup: dict[str, Any], group: Group, lull: float) -> None:
         """Connects as the setup says. Of each message, it keeps what the group's inbox holds."""
         self._senders, self._receivers = setup["senders"], set(setup["receivers"])
-        lengths = [group.outbox.layout.length(degree) for degree in setup["degrees"]]
+        lengths = [group.faces * group.outbox.layout.length(degree) for degree in setup["degrees"]]
         self._size = len(group.view.model.A) if group.surroundings else 0  # of a true state
         self._watched = [self._senders.index(agent) for agent in setup["watched"]]
         self.links = [
             Subscriber(self._context, setup["index"], 8 * length, self.keys, 8 * self._size, lull)
             for length in lengths
         ]
-        self._rows = np.zeros_like(group.inbox.rows)
+        self._rows = np.zeros_like(group.inbox.rows).repeat(group.faces, axis=1)
         self._slots = [row[:n].data.cast("B") for row, n in zip(self._rows, lengths, strict=False)]
         self.publisher.keep(setup["backlog"])
         for peer in setup["peers"]:

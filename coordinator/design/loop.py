@@ -57,10 +57,10 @@ class Loop:
             return self.cycle.radius(Ad, (c or self.c) * Bd @ self.K, dt or self.dt)
         return float(np.abs(self._modes(Ad, Bd, c or self.c)).max(initial=0.0))
 
-    def radius_around(self, A: Array, B: Array) -> float:
+    def radius_around(self, A: Array, B: Array, c: float | None = None) -> float:
         """The same for a larger plant x⁺ = Ax + Bu, of which the agents exchange the first part."""
         padded = replace(self, K=np.pad(self.K, ((0, 0), (0, len(A) - len(self.A)))))
-        return float(np.abs(padded._modes(A, B, self.c)).max(initial=0.0))
+        return float(np.abs(padded._modes(A, B, c or self.c)).max(initial=0.0))
 
     def is_sampled_too_slowly(self) -> bool:
         """Whether gains that work in continuous time fail at this `dt`."""

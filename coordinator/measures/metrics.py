@@ -1,5 +1,6 @@
 """The figures of merit of a run, taken block by block, for one seed or a batch."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ class Metrics:
     It keeps up to `trace` values of spread and error in `traces`, every `trace_stride` steps.
     `trackers` follow the scenario's measures, those of a plug-in only if some are `allowed`. With
     `keep`, `series` has each one's numbers, block by block. `sent` (N, ...) counts messages.
+    At the steps in `boxes` it keeps the intact agents' least and greatest outputs (2, p, ...).
     It uses ground truth, so it belongs to the coordinator and to no agent.
     """
 
@@ -35,6 +37,7 @@ class Metrics:
         allowed: Allowed | None = None,
         trace: int = 0,
         keep: bool = False,
+        boxes: Sequence[int] = (),
     ) -> None:
         settings, graph = scenario.settings, scenario.graph
         self._dt, self._steps, self._batch = settings.dt, steps, batch
@@ -63,6 +66,8 @@ class Metrics:
         self.overflow = np.full(agents, _NOT_YET)
         self.traces: dict[str, list[Array]] = {"spread": [], "error": []} if trace else {}
         self.trace_stride = -(-steps // max(trace, 1))
+        self._box_steps = boxes
+        self.boxes: list[Array] = []
         self._false_alarms = np.zeros(batch, dtype=int)
         self._unsettled = np.full(batch, -1)
         self._sums = {name: np.zeros((2, *batch)) for name in ("spread", "error")}
@@ -153,6 +158,9 @@ class Metrics:
         outputs = np.ascontiguousarray(self._outputs(block))
         if not len(outputs):
             return
+        for step in (step for step in self._box_steps if block.start <= step < block.stop):
+            at_step = outputs[:, step - block.start]
+            self.boxes.append(np.array([at_step.min(axis=0), at_step.max(axis=0)]))
         gap = np.fmax.reduce(np.fmax.reduce(outputs) - np.fmin.reduce(outputs), axis=1)
         if block.start == 0 and self._tolerance is None:
             self._tolerance = np.fmax(0.05 * gap[0], 1.5 * self._noise + 1e-9)

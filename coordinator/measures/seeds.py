@@ -3,8 +3,10 @@
 import numpy as np
 
 from agents.plugins import Allowed
+from agents.telemetry import TelemetryLayout
 from coordinator.inline import Seeds, Simulation
 from coordinator.measures.metrics import Metrics
+from coordinator.scenario.deployment import Deployment
 from coordinator.scenario.scenario import Scenario
 
 
@@ -18,15 +20,19 @@ def twin_of(
     return Simulation(scenario, seeds, allowed, attacks=False, layout=layout)
 
 
+def layout_for(deployment: Deployment, metrics: Metrics) -> TelemetryLayout:
+    """The quantities that the figures are made from."""
+    needed = ["output", "belief", "divergence", "alarm", "message_sent"]
+    needed += [name for tracker in metrics.trackers for name in tracker.measure.reads]
+    return deployment.layout.only(needed, ["share", "age"])
+
+
 def measure(scenario: Scenario, seeds: Seeds, allowed: Allowed, *, trace: int = 0) -> Metrics:
     """Runs the seeds as one group, beside their attack-free twins."""
     deployment = scenario.deploy(allowed)
     known = scenario, scenario.steps, deployment.thresholds, np.shape(seeds)
     metrics = Metrics(*known, allowed=allowed, trace=trace)
-    needed = ["output", "belief", "divergence", "alarm", "message_sent"]
-    needed += [name for tracker in metrics.trackers for name in tracker.measure.reads]
-    layout = deployment.layout.only(needed, ["share", "age"])
-    simulation = Simulation(scenario, seeds, allowed, layout=layout)
+    simulation = Simulation(scenario, seeds, allowed, layout=layout_for(deployment, metrics))
     twin = twin_of(scenario, metrics, seeds, allowed)
     while count := min(simulation.capacity, scenario.steps - simulation.step):
         metrics.push(simulation.advance(count), twin.advance(count) if twin else None)

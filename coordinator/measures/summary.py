@@ -16,6 +16,8 @@ from coordinator.storage import jsonable
 from coordinator.telemetry.listener import Listener
 from detection.arrays import Array
 
+_OPTIONAL_KEYS = {"field", "sees", "to", "distrust", "claim", "explain", "senders"}
+
 
 def summarise(
     scenario: Scenario,
@@ -99,7 +101,7 @@ def _attacks(scenario: Scenario, steps: int, began: dict[str, int]) -> list[dict
         }
         | entry.model_dump(include=keys)
         | ({} if began.get(each.name) == each.start else {"acted": times.get(each.name)})
-        | entry.model_dump(include={"field", "sees", "to", "distrust"}, exclude_defaults=True)
+        | entry.model_dump(include=_OPTIONAL_KEYS, exclude_defaults=True)
         | ({"jammed": len(each.links), "input": entry.input or "zero"} if entry.on == "dos" else {})
         for each, entry in zip(scenario.injections.attacks, scenario.settings.attack, strict=True)
         if each.start < steps

@@ -35,6 +35,8 @@ def amend(scenario: Scenario, request: Any, step: int) -> tuple[Scenario, Inject
         raise ScenarioError("a live injection cannot bring in new code")
     if amended.injections.wiring.watched != scenario.injections.wiring.watched:
         raise ScenarioError('an attack that sees the "network" must be there from the start')
+    if amended.injections.wiring.faces != scenario.injections.wiring.faces:
+        raise ScenarioError("an attack on an agent's double must be there from the start")
     return amended, next(each for each in amended.injections.all if each.name == name)
 
 

@@ -1,25 +1,21 @@
 """Works out where an attack acts, and what the agents there are told of it."""
 
-from collections import defaultdict
-from functools import cache
+from functools import cached_property
 from typing import Any
 
-from agents.attacks.injector import (
-    AgentAttack,
-    Airtime,
-    Alibis,
-    FalseField,
-    FalseState,
-    StateOffset,
-)
-from agents.defences.audited.views import alibis
-from agents.faults import Jam
+import numpy as np
+
+from agents.attacks import specs
+from agents.faults import Jam, Outage
+from agents.signals import Constant, SignalSpec
 from coordinator.errors import ScenarioError
+from coordinator.graph import Graph
 from coordinator.scenario.injection import Injection
 from coordinator.scenario.population import Population
 from coordinator.scenario.resources import Resources
 from coordinator.scenario.signals import given_size, signal_spec
-from coordinator.schema.schedule import AttackTable
+from coordinator.schema import shapes
+from coordinator.schema.schedule import WITHIN_AGENTS, AttackTable
 
 
 def aim(
@@ -31,63 +27,131 @@ def aim(
     if attack.on == "dos":
         _jam(found, attack, named)
         return
-    found.agents, signal = named, f"{found.name}.signal"
-    lie = attack.lie or attack.on == "broadcast"
-
-    @cache
-    def ranks() -> Alibis:
-        return _alibis(found) if lie and population.is_audited else {}
-
-    def keys(size: int | None) -> dict[str, Any]:
-        size = size or given_size(signal, attack.signal, resources)
-        spec = signal_spec(signal, attack.signal, size, found.start, population.loop.dt, resources)
-        return {"signal": spec, "lie": lie, "sees": attack.sees, "alibis": ranks()}
-
-    if attack.on in ("actuator", "sensor", "exosystem"):
-        for agent in named:
-            point, size = _point(found, attack, population, agent)
-            found.add(agent, AgentAttack, point=point, distrust=bool(attack.distrust), **keys(size))
-        return
-    graph, (states, inputs) = found.graph, population.loop.B.shape
+    graph, found.agents = found.graph, named
     if attack.link:
         found.links = [graph.find_link(f"{found.name}.link", attack.link)]
-    for agent in named:
+    for agent in named if attack.to or attack.on not in WITHIN_AGENTS else ():
         hearers = attack.to or [graph.agents[i] for i in graph.receivers[agent]]
         found.links += [
             graph.find_link(f"{found.name}.to", [graph.agents[agent], i]) for i in hearers
         ]
-    if attack.on == "state":
-        found.add_to_receivers(FalseState, **keys(states))
-    elif attack.field in (None, "state"):
-        broadcast = attack.on == "broadcast"
-        found.add_to_receivers(
-            StateOffset, broadcast=broadcast, **keys(inputs if broadcast else states)
-        )
-    else:  # the width of a part's own field is checked once that part is loaded
-        width = {"inputs": inputs, "belief": 1, "trust": 1}.get(attack.field)
-        found.add_to_receivers(FalseField, field=attack.field, **keys(width))
-    for agent in named if attack.on in ("state", "broadcast") else ():
-        found.add(agent, Airtime, speaks=True)
+    aiming = _Aiming(found, attack, population, resources)
+    if attack.on in WITHIN_AGENTS:
+        aiming.within_agents()
+    elif attack.on == "silence":
+        found.add_to_receivers(Outage)
+    else:
+        aiming.on_messages()
 
 
-def _alibis(found: Injection) -> Alibis:
-    """Each liar's, for the agents that it lies to."""
-    graph, hearers = found.graph, defaultdict(set)
-    for liar, receiver, _ in (graph.links[e] for e in found.links):
-        hearers[liar].add(receiver)
-    liars = hearers or {liar: set(graph.receivers[liar]) for liar in found.agents}
-    return {str(graph.agents[j]): alibis(graph.senders, j, told) for j, told in liars.items()}
+class _Aiming:
+    """Adds the specs of an attack that has a signal or a claim."""
+
+    def __init__(
+        self, found: Injection, attack: AttackTable, population: Population, resources: Resources
+    ) -> None:
+        self._found, self._attack, self._population = found, attack, population
+        self._resources = resources
+        self._lie = attack.lie or (attack.on == "broadcast" and not attack.explain)
+
+    def within_agents(self) -> None:
+        """With `to`, those are their doubles."""
+        found, attack, in_double = self._found, self._attack, bool(self._attack.to)
+        for agent in found.agents:
+            if attack.on in ("inbox", "obedience"):
+                keys = self._doctoring(agent) | self._keys(len(self._population.loop.K))
+                found.add(agent, specs.FalseInbox, in_double=in_double, **keys)
+            else:
+                point, size = point_of(found.name, attack.on, self._population, agent)
+                keys = {"point": point, "distrust": bool(attack.distrust)} | self._keys(size)
+                found.add(agent, specs.AgentAttack, in_double=in_double, **keys)
+        found.add_to_receivers(specs.SecondFace)
+
+    def on_messages(self) -> None:
+        """They are changed where they come in."""
+        found, attack, (states, inputs) = self._found, self._attack, self._population.loop.B.shape
+        field, replaces = attack.field or "state", attack.claim is not None
+        if attack.on == "state":
+            found.add_to_receivers(specs.FalseState, **self._keys(states))
+        elif field == "state" and not replaces:
+            broadcast = attack.on == "broadcast"
+            keys = self._keys(inputs if broadcast else states)
+            found.add_to_receivers(specs.StateOffset, broadcast=broadcast, **keys)
+        else:  # the width of a part's own field is checked once that part is loaded
+            width = {"state": states, "inputs": inputs, "belief": 1, "trust": 1}.get(field)
+            keys = self._keys(width)
+            found.add_to_receivers(specs.FalseField, field=field, replaces=replaces, **keys)
+        for agent in found.agents if attack.on in ("state", "broadcast") else ():
+            found.add(agent, specs.Airtime, speaks=True, disarms=self._lie or not attack.explain)
+
+    def _keys(self, size: int | None) -> dict[str, Any]:
+        attack = self._attack
+        return {
+            "signal": self._signal(size),
+            "sees": attack.sees,
+            "explain": self._lie or bool(attack.explain),
+            "lie": self._lie,
+            "ranks": self._ranks if self._lie else {},
+        }
+
+    def _signal(self, size: int | None) -> SignalSpec | specs.Replay:
+        """Without a `size`, it has as many components as it states."""
+        found, signal, resources = self._found, self._attack.signal, self._resources
+        if signal is None:
+            claim = self._attack.claim
+            size = size or (len(claim) if isinstance(claim, list) else 1)
+            return Constant(size, shapes.vector(f"{found.name}.claim", claim, size))
+        key = f"{found.name}.signal"
+        size = size or given_size(key, signal, resources)
+        return signal_spec(key, signal, size, found.start, self._population.loop.dt, resources)
+
+    def _doctoring(self, agent: int) -> dict[str, Any]:
+        attack, graph, key = self._attack, self._found.graph, f"{self._found.name}.senders"
+        pairs = ([sender, graph.agents[agent]] for sender in attack.senders or ())
+        chosen = sorted({graph.links[graph.find_link(key, pair)][0] for pair in pairs})
+        if not (chosen := chosen or graph.senders[agent]):
+            raise ScenarioError(f"{self._found.name}: agent {graph.agents[agent]} hears nobody")
+        return {
+            "senders": [graph.agents[j] for j in chosen],
+            "how": "shift" if attack.on == "inbox" else "each" if attack.each else "all",
+            "checked": attack.checked is not False,
+            "trusting": bool(attack.trusting),
+        }
+
+    @cached_property
+    def _ranks(self) -> specs.RelayRanks:
+        """Each liar's, for the agents that it lies to."""
+        graph, links = self._found.graph, self._found.links
+        told = {liar: [] if links else graph.receivers[liar] for liar in self._found.agents}
+        for liar, receiver, _ in (graph.links[e] for e in links):
+            told.setdefault(liar, []).append(receiver)
+        return {str(graph.agents[j]): relay_ranks(graph, j, hearers) for j, hearers in told.items()}
 
 
-def _point(
-    found: Injection, attack: AttackTable, population: Population, agent: int
-) -> tuple[str, int]:
+def relay_ranks(graph: Graph, liar: int, hearers: list[int]) -> list[int]:
+    """A rank for each of a liar's in-links: lowest is the relay with the fewest witnesses.
+
+    A hearer's witnesses of an agent are its other neighbours that are that agent or hear it. The
+    relay of a hearer comes last, since that one knows the truth. If every hearer can check every
+    relay, all rank alike, which keeps each lie small.
+    """
+    subjects, hears = graph.senders[liar], (graph.laplacian < 0).astype(int)
+    heard, of_subjects = hears[hearers], hears[:, subjects]
+    witnesses = (heard @ of_subjects + heard[:, subjects]).toarray() - 1  # less the liar
+    witnesses[np.equal.outer(hearers, subjects)] = 2
+    if witnesses.all():
+        return [0] * len(subjects)
+    order = np.lexsort((np.minimum(witnesses, 2).sum(axis=0), np.isin(subjects, hearers)))
+    return list(np.argsort(order).tolist())
+
+
+def point_of(name: str, on: str, population: Population, agent: int) -> tuple[str, int]:
     """The arrow within an agent that an attack acts on, and its number of components."""
-    if attack.on == "exosystem" and not population.regulators:
-        raise ScenarioError(f"{found.name}.on: there is no [exosystem]")
-    local = bool(population.regulators) and attack.on != "exosystem"
+    if on == "exosystem" and not population.regulators:
+        raise ScenarioError(f"{name}.on: there is no [exosystem]")
+    local = bool(population.regulators) and on != "exosystem"
     states, inputs = (population.regulators[agent] if local else population.loop).Bd.shape
-    if attack.on != "sensor":
+    if on != "sensor":
         return "local " * local + "actuator", inputs
     observer = population.plants.observer
     return "local " * local + "sensor", len(observer.C) if observer else states
@@ -104,4 +168,4 @@ def _jam(found: Injection, attack: AttackTable, named: list[int]) -> None:
         senders, jammed = graph.ends[0].tolist(), set(found.links)
         heard = {sender for e, sender in enumerate(senders) if e not in jammed}
         for agent in sorted(set(senders) - heard):
-            found.add(agent, Airtime, speaks=False)
+            found.add(agent, specs.Airtime, speaks=False, disarms=False)

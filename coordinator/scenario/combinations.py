@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.attacks.injector import FalseField
+from agents.attacks.specs import FalseField
 from agents.dynamics import Plant
 from agents.group import Group
 from agents.motion import Motion, is_coupled, plant_class
@@ -78,9 +78,8 @@ def check_attack(attack: Injection, sample: Group) -> None:
     if name not in fields:
         hint = suggestion(name, fields)
         raise ScenarioError(f"{attack.name}.field: messages have no field {name!r}; {hint}")
-    if fields[name].per_link and not any(part.reads_link_fields for part in sample.parts):
+    if fields[name].per_link and not sample.inbox.link_fields:
         raise ScenarioError(f"{attack.name}.field: neither the defence nor the law reads {name!r}")
-    if name != "inputs" and spec.signal.size not in (1, width := fields[name].width or 1):
-        raise ScenarioError(
-            f"{attack.name}.signal: has {spec.signal.size} components but must have {width}"
-        )
+    if name != "inputs" and (size := spec.signal.size) not in (1, width := fields[name].width or 1):
+        key = f"{attack.name}.{'claim' if spec.replaces else 'signal'}"
+        raise ScenarioError(f"{key}: has {size} components but must have {width}")

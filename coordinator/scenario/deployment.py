@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from agents.assembly import assemble
+from agents.declarations import MessageField
 from agents.defences import monitor_class
 from agents.design import Design, DesignError
 from agents.group import Group
@@ -63,15 +64,26 @@ class Deployment:
                 raise
             raise ScenarioError(f"a plug-in failed to load: {describe(error)}") from None
 
-    def group(self, agents: Iterable[int], seeds: Sequence[int]) -> Group:
-        """A group of some agents that are `alike`, with a copy for each seed."""
-        return assemble([self.configs[i] for i in agents], self.monitor, seeds, self.allowed)
+    def group(self, agents: Iterable[int], seeds: Sequence[int], faces: int = 0) -> Group:
+        """A group of some agents that are `alike`, with a copy for each seed.
+
+        Other attacks than the scenario's own may need another number of `faces`.
+        """
+        configs = [self.configs[i] for i in agents]
+        configs = [replace(config, faces=faces) for config in configs] if faces else configs
+        return assemble(configs, self.monitor, seeds, self.allowed)
 
     @property
     def batched(self) -> bool:
         """Whether many seeds in one group cost little more than one."""
         motion = self.configs[0].motion
         return self.monitor.batched and (not motion or plant_class(motion, self.allowed).stateless)
+
+    @property
+    def fields(self) -> list[MessageField]:
+        """Those of the messages that a receiver is delivered."""
+        fields, linked = self._sample.outbox.layout.fields, self._sample.inbox.link_fields
+        return [field for field in fields.values() if linked or not field.per_link]
 
     def alike(self) -> list[list[int]]:
         """The agents, sorted into those that have the same nominal plant."""

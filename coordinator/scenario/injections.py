@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agents import faults
-from agents.attacks.injector import Attack
+from agents.attacks.specs import Attack, SecondFace
 from agents.commands import Command
 from agents.disturbances import Disturbance
 from agents.schedule import NEVER, Halt, Scheduled, Silence, Timing
@@ -50,9 +50,10 @@ class Injections:
         for number, disturbance in enumerate(settings.disturbance):
             self._disturb(f"disturbance.{number}", disturbance)
         self.attacks = [self._attack(f"attack.{i}", each) for i, each in enumerate(settings.attack)]
-        specs = (pair for attack in self.attacks for pair in attack.specs)
+        specs = [pair for attack in self.attacks for pair in attack.specs]
         all_seeing = {i for i, spec in specs if isinstance(spec, Attack) and "network" in spec.sees}
-        self.wiring = Wiring(population.links, all_seeing)
+        two_faced = any(isinstance(spec, SecondFace) for _, spec in specs)
+        self.wiring = Wiring(population.links, all_seeing, 2 if two_faced else 1)
         self.halts: list[Injection] = []
         self.faults = [self._fault(f"fault.{i}", each) for i, each in enumerate(settings.fault)]
 

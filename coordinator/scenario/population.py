@@ -93,11 +93,6 @@ class Population:
         """Whether the gains and the graph say if the agents can synchronise at all."""
         return not (self.law or self.links.proximity)
 
-    @property
-    def is_audited(self) -> bool:
-        """Whether messages carry relays, which a liar must forge."""
-        return self.settings.defence.kind == "audited" and not self.unmodelled()
-
     def basis(self, allowed: Allowed) -> NetworkBasis:
         """What the design of the defence may know. That can be a plant that is `allowed`."""
         graph, plants, links = self.graph, self.plants, self.links
@@ -170,6 +165,7 @@ class Population:
                 thresholds=thresholds[i],
                 commands=commands.get(i, []),
                 disturbances=disturbances.get(i, []),
+                faces=wiring.faces,
             )
             for i, agent in enumerate(graph.agents)
         ]

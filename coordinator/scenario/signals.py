@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from agents import signals
-from agents.attacks.injector import Replay
+from agents.attacks.specs import Replay
 from coordinator import limits
 from coordinator.design.linear import discretise
 from coordinator.errors import ScenarioError, about

@@ -85,10 +85,16 @@ DefenceTable: Any = create_model(
 
 
 def options_for(monitor: type[Monitor], table: DefenceKeys) -> Spec:
-    """A defence's options: from the table itself or, for a plug-in `Monitor`, from its `params`."""
+    """A defence's options: from the table itself or, for a plug-in `Monitor`, from its `params`.
+
+    One that has a built-in defence's options reads those from the table too.
+    """
     keys = _keys(monitor.Options)
     given: Table = table
     if table.kind not in BUILT_IN and not issubclass(monitor, DefenceAdaptor):
         params = create_model("params", __base__=Table, **keys)
-        given = validate(params, table.params, within=("defence", "params"))
+        related = (b.Options for b in BUILT_IN.values() if issubclass(monitor.Options, b.Options))
+        inherited = {name for options in related for name in _keys(options)}
+        stated = table.model_dump(include=inherited, exclude_defaults=True)
+        given = validate(params, stated | table.params, within=("defence", "params"))
     return monitor.Options(**{name: getattr(given, name) for name in keys})

@@ -10,7 +10,7 @@ from agents.knowledge import Sight
 from agents.specs import AgentId
 from coordinator.schema.kinds import one_of, tagger
 from coordinator.schema.signals import Signal, terms_of
-from coordinator.schema.values import TAG, Id, Pair, Probability, Table
+from coordinator.schema.values import TAG, Components, Id, Pair, Probability, Table
 
 
 class TimedTable(Table):
@@ -80,9 +80,16 @@ class DisturbanceTable(TimedTable):
         return self
 
 
+WITHIN_AGENTS = ("actuator", "sensor", "exosystem", "inbox", "obedience")
 _KEY_GOES_WITH = {
-    "to": ("broadcast", "state", "message"),
+    "to": ("broadcast", "state", "message", "silence", *WITHIN_AGENTS),
     "field": ("link", "message"),
+    "claim": ("link", "message"),
+    "explain": ("actuator", "sensor", "exosystem", "link", "message", "state", "broadcast"),
+    "senders": ("inbox", "obedience"),
+    "checked": ("inbox", "obedience"),
+    "trusting": ("inbox", "obedience"),
+    "each": ("obedience",),
     "links": ("dos",),
     "input": ("dos",),
     "sensed": ("dos",),
@@ -102,6 +109,9 @@ class AttackTable(TimedTable):
     | `state` | nothing: the agent announces the signal as its state, at every step | n |
     | `broadcast` | the input of a phantom, which the agent announces in place of itself | m |
     | `exosystem` | the input of a heterogeneous agent's exosystem copy | those of S |
+    | `inbox` | the agent's input, by shifting the states that its own code hears | m |
+    | `obedience` | nothing: its code hears others only while they pull it the signal's way | m |
+    | `silence` | nothing: the agent's messages are not sent, and it takes no signal | |
     | `dos` | nothing: it jams links, takes no signal, and compromises nobody | |
 
     Denial of service jams `link` or `links`, all links of `agent` or `agents`, or else every link.
@@ -113,13 +123,16 @@ class AttackTable(TimedTable):
         agents: Several targets, which collude: they use one signal.
         link: `[sender, receiver]`.
         links: For `dos`, several of those.
-        to: For `broadcast`, `state` and `message`: the neighbours that get it; by default all.
-            Several attacks can tell different neighbours different things.
+        to: The neighbours that get it; by default all. Several attacks can tell different
+            neighbours different things. With `to`, an attack within an agent acts on its double: a
+            second copy of its plant and code, which hears the same, and which those neighbours hear
+            in its place. An agent has one double, and that cannot be injected live.
         field: For `link` and `message`: `state`, the default, or `inputs`, `belief`, `trust`, or a
             field that a plug-in adds.
-        lie: The attacker also claims belief 1 and full trust, and announces the input that best
-            explains its state. It forges its relays too, and does not recover. A `broadcast` always
-            lies.
+        claim: In place of a signal: the value that the `field` is set to.
+        explain: The attacker announces the input that best explains its state.
+        lie: It does that, claims belief 1 and full trust, falsifies any fields that are declared as
+            relays, and does not recover. A `broadcast` lies unless it has `explain`.
         signal: A table with one of the kinds of signal.
         sees: What a plug-in signal may know: any of `model`, `state`, `messages`, `detectors` and
             `network`. The last needs links of its own, so it cannot be injected live.
@@ -129,21 +142,36 @@ class AttackTable(TimedTable):
             jammed does not send, and can try again.
         distrust: For a liar at its `actuator`: it follows no neighbour, and says that it trusts
             none.
+        senders: For `inbox` and `obedience`: the neighbours whose messages are doctored; by default
+            all.
+        checked: For those: whether the agent's own checks hear the doctored messages, as they do by
+            default, or only its control law.
+        trusting: For those: its law uses these links whatever its checks say.
+        each: For `obedience`: each message gets in or not by its own pull, and not by their sum.
     """
 
-    on: Literal["actuator", "sensor", "link", "broadcast", "exosystem", "state", "message", "dos"]
+    on: Literal[
+        "actuator", "sensor", "link", "broadcast", "exosystem", "state", "message", "dos", "inbox",
+        "obedience", "silence",
+    ]  # fmt: skip
     agent: Id | None = None
     agents: list[Id] | None = Field(None, min_length=1)
     link: Pair | None = None
     links: list[Pair] | None = Field(None, min_length=1)
     to: list[Id] | None = Field(None, min_length=1)
     field: str | None = None
+    claim: Components | None = None
+    explain: bool | None = None
     lie: bool = False
     signal: Signal | None = None
     sees: list[Sight] = []
     input: Literal["zero", "hold"] | None = None
     sensed: bool | None = None
     distrust: bool | None = None
+    senders: list[Id] | None = Field(None, min_length=1)
+    checked: bool | None = None
+    trusting: bool | None = None
+    each: bool | None = None
 
     @property
     def named(self) -> list[AgentId]:
@@ -172,14 +200,20 @@ class AttackTable(TimedTable):
 
     @model_validator(mode="after")
     def _has_a_fitting_signal(self) -> Self:
-        if self.on == "dos" and (self.signal or self.lie):
-            raise ValueError('on = "dos" sends nothing, so it takes no signal and cannot lie')
-        if self.on != "dos" and not self.signal:
+        if (silent := self.on in ("dos", "silence")) and (self.signal or self.lie):
+            raise ValueError(
+                f'on = "{self.on}" sends nothing, so it takes no signal and cannot lie'
+            )
+        if self.claim is not None and (self.signal or self.lie or self.explain):
+            raise ValueError("a claim sets one field, so it takes no signal, lie or explain")
+        if not (silent or self.signal or self.claim is not None):
             raise ValueError("the key signal is required")
+        if self.lie and self.on in ("inbox", "obedience"):
+            raise ValueError("here the agent's own code makes its messages fit, so it needs no lie")
         replay = self.signal and self.signal.kind == "replay"
         if replay and self.on not in ("sensor", "link"):
             raise ValueError("a replay acts on a sensor or a link")
-        if (replay or self.lie) and self.field not in (None, "state"):
+        if (replay or self.lie or self.explain) and self.field not in (None, "state"):
             raise ValueError("a lie or a replay forges the whole message, so it takes no field")
         if self.distrust and not self.lie:
             raise ValueError("distrust is a claim that only a liar makes: set lie = true")

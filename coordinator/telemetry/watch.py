@@ -25,10 +25,10 @@ class Latch:
         self.state = before
         if not np.where(before[:, None], off, on).any():
             return (still := np.zeros_like(on)), still
-        level = np.empty((on.shape[0], on.shape[1] + 1, *on.shape[2:]), dtype=bool)
-        level[:, 0] = before
-        for t in range(on.shape[1]):
-            level[:, t + 1] = on[:, t] | (level[:, t] & ~off[:, t])
+        # Each step that sets the level gets a higher mark, whose lowest bit is that level.
+        marks = 2 * np.arange(1, on.shape[1] + 1, dtype=np.int32).reshape(-1, *[1] * (on.ndim - 2))
+        marked = np.concatenate((before[:, None], (on | off) * marks + on), axis=1)
+        level = (np.maximum.accumulate(marked, axis=1) & 1).astype(bool)
         self.state = level[:, -1]
         return level[:, 1:] & ~level[:, :-1], level[:, :-1] & ~level[:, 1:]
 

@@ -15,7 +15,9 @@ from cases import (
 )
 
 import trustsync
-from agents.defences.audited.views import alibis, convicting
+from agents.defences.audited.views import convicting
+from coordinator.graph import Graph
+from coordinator.scenario.attacks import relay_ranks
 
 AUDITED = {"defence.kind": "audited", "duration": 16.0, "dt": 0.02, "metrics.tail": 3.0}
 COMPLETE = {"kind": "complete", "size": 6}
@@ -157,7 +159,8 @@ def test_analyze_says_against_whom_the_graph_gives_witnesses():
 def test_a_liar_forges_what_fewest_can_check():
     senders = [[1, 2], [], [], [0, 1, 4], [1]]  # 3 hears the liar 0, and has two views of 1
     assert [convicting(senders, 0, subject, [3]) for subject in (1, 2)] == [{3}, set()]
-    assert alibis(senders, 0, [3]) == [1, 0]
+    graph = Graph.build((j, i, 1.0) for i, heard in enumerate(senders) for j in heard)
+    assert relay_ranks(graph, 0, [3]) == [1, 0]
 
 
 def test_distrust_needs_a_liar():

@@ -13,6 +13,8 @@ import detection
 from detection.compiling import bind
 from detection.dynamics import advance_each
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 import numpy as np
 from detection import algebra, compiling

@@ -58,6 +58,7 @@ def test_a_message_that_is_held_back_is_no_loss_and_the_last_one_stays():
     assert result.array("alarm").shape == (401, 5, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [HOPS, SPARING], ids=["per agent", "per group"])
 def test_they_give_the_same_bits_on_processes(scenario):
     processes, inline = run(scenario | TROUBLE, inline=False), run(scenario | TROUBLE)
@@ -72,6 +73,7 @@ def test_a_send_rule_holds_messages_back_in_real_time():
     assert heard.max() > 0 and not (heard[heard >= 0] % 3).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [f"{FILE}:Sparing", f"{PLUGINS}:Batched", f"{PLUGINS}:Curious"])
 def test_a_sweep_gives_the_figures_of_single_runs(kind):
     scenario = five(defence={"kind": kind}, duration=1.0, **TROUBLE)

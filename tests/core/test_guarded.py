@@ -7,7 +7,7 @@ import pytest
 from cases import IMP, attack, figures, five, one_agent, simulate, take_step
 
 import trustsync
-from agents.defences.guarded.notices import Notices
+from agents.defences.guarded.notices import Notices, Signer, encode
 from agents.parts.monitor import CommandInput
 from agents.specs import to_wire
 
@@ -145,13 +145,13 @@ def test_a_belief_out_of_range_is_refused():
     assert group.recorder.take().link("share").ravel().tolist() == [1, 0, 0, 0.5]
 
 
-@pytest.mark.parametrize(("liar", "believed"), [(1, True), (2, False)])
-def test_only_a_leader_can_give_notice(liar, believed):
-    scenario = trustsync.load(
-        five(command=[MANOEUVRE], attack=[attack(liar, 0, lie=True)]), {"duration": 20}
-    )
-    sender, follower = one_agent(scenario, liar - 1), one_agent(scenario, 4)
-    claim = sender.outbox.layout.field("notice", take_step(sender, 300))
+@pytest.mark.parametrize("believed", [True, False])
+def test_only_a_leader_can_give_notice(believed):
+    scenario = trustsync.load(five(command=[MANOEUVRE]), {"duration": 20})
+    leader, other = (scenario.deploy({}).configs[i].defence.notices for i in (0, 1))
+    assert other.secret is None
+    claim = Signer(leader).notice(300) if believed else encode(other.epoch(300), other.anchor)
+    claim, follower = claim[None], one_agent(scenario, 4)
     take_step(follower, 300, notice=claim)
     assert claim[0, 0] == 7  # the epoch of step 300
     assert np.array_equal(follower.monitor.notice, claim * believed)

@@ -17,6 +17,7 @@ def plugin(body, base="Defence"):
     return "mine.py:Mine"
 
 
+@pytest.mark.slow
 def test_the_worked_examples_run_on_processes_as_inline_and_from_their_folder():
     shutil.copytree(EXAMPLES, "copy")
     run = trustsync.run("copy/chirp.toml", SHORT, allow_code=True, report=False)

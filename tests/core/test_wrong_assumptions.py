@@ -1,24 +1,23 @@
 """`guarded` does no harm where what it was told is wrong, and says so."""
 
-import numpy as np
 import pytest
 from cases import attack, figures, five, simulate
 
 import trustsync
-from trustsync.ranking import cases, suite
+from trustsync.ranking import suite
+from trustsync.ranking.conditions import FAULTS, WRONG_ASSUMPTIONS
 from trustsync.verdict import verdict_lines
 
 LONG = {"duration": 24.0, "dt": 0.02, "metrics.tail": 4.0}
 
 
-@pytest.mark.parametrize("kind", [*cases.WRONG_ASSUMPTIONS, *cases.FAULTS])
+@pytest.mark.parametrize("kind", [*WRONG_ASSUMPTIONS, *FAULTS])
 def test_it_keeps_a_random_network_as_close_as_no_defence_does(kind):
-    case, change = cases.healthy(500 + len(kind)), cases.wrong_assumption
-    change = cases.fault if kind in cases.FAULTS else change
-    case = case.replace(change(kind, case, np.random.default_rng(0)))
-    got, plain = (figures(each, seeds=range(3)) for each in (case, suite.undefended(case)))
+    track = next(track for track in suite.TRACKS if kind in track.kinds)
+    case = next(track.candidates(500, track.kinds.index(kind))).scenario
+    got, plain = (figures(case, {"defence.kind": each}, range(3)) for each in ("guarded", "none"))
     assert (got["spread"] <= 2 * plain["spread"] + 0.05).all()
-    assert kind not in cases.FAULTS or not got["links_wrongly_cut"].any()
+    assert kind not in FAULTS or not got["links_wrongly_cut"].any()
 
 
 def test_a_return_behind_flapping_links_is_no_lie():

@@ -27,6 +27,7 @@ def test_one_group_gives_the_bits_of_a_batch_and_of_groups_of_one(number, monkey
     assert_same(together, simulate(scenario))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:defence. the vote is off")
 @pytest.mark.parametrize("number", range(16, 20))
 def test_processes_give_the_bits_of_an_inline_run_of_the_saved_scenario(number):

@@ -81,6 +81,7 @@ def test_a_measure_of_ones_own_is_in_the_verdict_and_in_sweeps_and_needs_its_cod
     assert "effort not measured" in trustsync.open_run(run.path).verdict
 
 
+@pytest.mark.slow
 def test_a_collision_reads_as_a_failure_in_the_report_and_in_a_comparison():
     page = run_of("platoon-headway", SHORT, report=True).path / "report.html"
     assert 'class="badge failed">collision<' in page.read_text(encoding="utf-8")

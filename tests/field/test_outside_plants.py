@@ -79,6 +79,7 @@ def test_an_fmu_that_does_not_fit_is_refused_with_the_cause():
             trustsync.run(lags(**dynamics), allow_code=True, inline=True)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 def test_a_program_in_c_is_a_plant_in_real_time():
     subprocess.run(["cc", "-o", "tank", HARDWARE / "tank.c"], check=True)

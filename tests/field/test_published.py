@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import assert_identical, cli, simulate, slow
+from cases import assert_identical, cli, simulate
 
 import trustsync
 
 FROM_THE_FIELD = [
     "wmsr-leaders", "event-triggered", "output-feedback", "platoon-headway", "arms", "rendezvous",
-    "microgrid-lines", *map(slow, ["wmsr-stubborn", "wmsr-sybil", "kuramoto", "unicycles"]),
+    "microgrid-lines", "wmsr-stubborn", "wmsr-sybil", "kuramoto", "unicycles",
 ]  # fmt: skip
 
 
@@ -127,6 +127,7 @@ def test_robots_that_hear_by_distance_move_toward_the_median(seed):
         np.testing.assert_allclose(expected, x, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FROM_THE_FIELD)
 def test_it_runs_on_processes_with_the_same_bits_and_no_flag(name):
     steps = 30 if name == "rendezvous" else 200

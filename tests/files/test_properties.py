@@ -131,7 +131,8 @@ def damaged(draw, content):
     return content
 
 
-@pytest.mark.parametrize("first", [0, pytest.param(2_000, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [0, 2_000])
 def test_a_damaged_file_gives_a_result_or_an_error_that_names_it(write, first):
     outcomes = set()
     for seed in range(first, first + (6_000 if first else 1_500)):

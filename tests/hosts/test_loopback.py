@@ -16,6 +16,8 @@ from coordinator.processes import host as host_module
 from coordinator.processes.host import Host, HostOptions
 from coordinator.processes.keyfiles import make_keys
 
+pytestmark = pytest.mark.slow
+
 ENDLESS = five(duration=100_000.0, metrics={"reference": False})
 
 
@@ -54,6 +56,7 @@ def test_either_side_may_start_first_and_agents_are_placed(start, coordinate, ru
     assert_identical(running.result(), run(scenario, inline=True))
 
 
+@pytest.mark.quick
 def test_physical_links_cross_hosts_and_bundled_code_needs_no_copy(start, coordinate, run):
     make_keys(Path("keys"), ["host"])
     changes = {"duration": 1.0, "fault": [{"kind": "loss", "probability": 0.3}]}

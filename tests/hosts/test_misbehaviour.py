@@ -10,6 +10,8 @@ from processes.harness import MISCHIEF, events, mischief, steps_written, until
 from coordinator.versions import library_versions
 from transport.control import ControlClient
 
+pytestmark = pytest.mark.slow
+
 JOIN = {"type": "join", "name": "odd", "address": "127.0.0.1", "versions": library_versions()}
 
 

@@ -16,6 +16,8 @@ from processes.harness import events, steps_written, until
 import trustsync
 from coordinator.processes.keyfiles import make_keys
 
+pytestmark = pytest.mark.slow
+
 RECIPES = Path(__file__).parents[2] / "examples/hosts"
 HUB, REMOTE = ADDRESSES["hub"], [ADDRESSES[host] for host in HOSTS]
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])

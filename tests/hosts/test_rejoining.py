@@ -8,6 +8,8 @@ from processes.harness import events, steps_written, until
 import trustsync
 from coordinator.processes.keyfiles import make_keys
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("realtime", [False, True])
 def test_its_agents_come_back_as_crashed_ones_do(start, launch, realtime):

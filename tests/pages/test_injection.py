@@ -13,6 +13,8 @@ import trustsync
 from coordinator.telemetry.listener import Listener
 from trustsync import ScenarioError, inject
 
+pytestmark = pytest.mark.slow
+
 ATTACK = {"on": "actuator", "agent": 5, "signal": IMP}
 ENDLESS = five(duration=3600.0, runtime={"speed": 5.0})
 
@@ -43,6 +45,7 @@ class Script(Listener):
                 assert self._arrived.acquire(timeout=60)
 
 
+@pytest.mark.quick
 def test_a_lockstep_run_with_live_injections_replays_bit_for_bit(start):
     names = ["attack.0", "fault.0", "fault.1", "fault.2"]
     script = Script(

@@ -3,6 +3,8 @@ import re
 import pytest
 from cases import five
 
+pytestmark = pytest.mark.slow
+
 expect = pytest.importorskip("playwright.sync_api").expect
 
 ENDLESS = five(duration=3600.0, runtime={"speed": 2.0})

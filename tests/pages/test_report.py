@@ -16,6 +16,8 @@ from trustsync.report.figures import print_digest
 from trustsync.report.graph_figure import graph_figure
 from trustsync.report.style import paper_style
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "$x^$", "<!--<script>", "_a\"'&amp;{{7*7}}"]
 
 
@@ -67,6 +69,7 @@ def attacked(tmp_path_factory):
     return run(five(attack=[attack()]), out=tmp_path_factory.mktemp("attacked"))
 
 
+@pytest.mark.quick
 def test_it_shows_verdict_prediction_roles_and_data(page, attacked):
     show(page, attacked)
     verdict = page.inner_text("#verdict")

@@ -17,6 +17,8 @@ from processes.harness import mischief, pids, steps_written
 import trustsync
 from transport.sockets import LOOPBACK
 
+pytestmark = pytest.mark.slow
+
 ENDLESS = five(duration=100_000.0, metrics={"reference": False})
 
 

@@ -15,6 +15,8 @@ import trustsync
 from coordinator.processes.launching import LocalLauncher
 from transport.sockets import LOOPBACK
 
+pytestmark = pytest.mark.slow
+
 ENDLESS = five(duration=100_000.0, metrics={"reference": False})
 
 
@@ -101,6 +103,7 @@ def test_a_run_cannot_survive_the_death_of_all(run):
     assert failure(run, five(attack=deaths), survive=True)[0].startswith("no agent is left")
 
 
+@pytest.mark.quick
 def test_a_planned_crash_ends_the_process_and_a_pause_stops_it(run):
     faults = [
         {"kind": "crash", "agent": 2, "start": 0.1, "stop": 12.0},

@@ -14,6 +14,8 @@ from processes.harness import events, mischief, steps_written, until
 
 import trustsync
 
+pytestmark = pytest.mark.slow
+
 LINK_FAULTS = [
     {"kind": "loss", "probability": 0.2, "burst": 3.0},
     {"kind": "delay", "delay": 0.03, "jitter": 0.02, "link": [2, 4]},
@@ -44,6 +46,7 @@ def assert_as_inline(run, scenario, **options):
     return processes, inline
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("kind", ["none", "paper", "wmsr", "guarded"])
 def test_every_defence(run, kind):
     attacks = [attack(lie=True), attack([2, 4], on="link"), attack(3, on="sensor", stop=3.0)]
@@ -85,7 +88,6 @@ def test_a_run_that_overflows(run):
     assert processes.status == "diverged"
 
 
-@pytest.mark.slow
 def test_with_the_cpu_loaded(run, start):
     alone = run(TROUBLED, inline=True)
     spin = "import time\nend = time.time() + 60\nwhile time.time() < end: pass"

@@ -12,11 +12,14 @@ import trustsync
 from agents.process import clock
 from coordinator.telemetry.network import network_figures
 
+pytestmark = pytest.mark.slow
+
 
 def links_of(result):
     return {(k["sender"], k["receiver"]): k for k in result.summary["network"]["links"]}
 
 
+@pytest.mark.quick
 def test_the_summary_has_deadlines_jitter_latency_and_loss(run):
     lossy = [{"kind": "loss", "probability": 0.5, "link": [2, 4]}]
     lossy.append({"kind": "delay", "delay": 0.6, "link": [1, 3]})

@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from cases import slow
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,11 +21,8 @@ def steps_of(page):
     return blocks if any(language in ("sh", "python") for language, _ in blocks) else []
 
 
-LONG = ("tutorial", "sweeps")
-WITH_EXAMPLES = [slow(page) if page.stem in LONG else page for page in filter(steps_of, PAGES)]
-
-
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", list(filter(steps_of, PAGES)), ids=lambda page: page.stem)
 def test_the_examples_run(page):
     shutil.copytree(ROOT / "examples", "examples")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

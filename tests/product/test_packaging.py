@@ -7,7 +7,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from cases import slow
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 SHIPPED = ["detection", "transport", "agents", "coordinator", "trustsync"]
@@ -19,7 +20,7 @@ def call(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", slow("git")])
+@pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_runs_a_bundled_scenario(source, tmp_path):
     for package in SHIPPED:
         shutil.copytree(

@@ -13,6 +13,8 @@ from cases import COMMAND, assert_identical, attack, five, run, write
 
 import trustsync
 
+pytestmark = pytest.mark.slow
+
 SHORT = five(duration=0.5)
 HELPED = """
 import helper

@@ -56,6 +56,7 @@ def test_the_verdict_says_that_discrete_matrices_were_taken_for_continuous_ones(
     assert "the common trajectory grows about 1e4-fold" in verdict and "discrete = true" in verdict
 
 
+@pytest.mark.slow
 def test_a_sweeps_warnings_reach_the_terminal_the_table_and_the_report():
     path = write(Path("s.toml"), five(duration=1.0, fault=[{"kind": "delay", "delay": 0.001}]))
     done = cli("compare", path, "--defence", "paper,wmsr", "--seeds", 1, "--out", "s")
@@ -68,6 +69,7 @@ def test_a_sweeps_warnings_reach_the_terminal_the_table_and_the_report():
     assert [never in text for text in trustsync.open_sweep("s").table["warnings"]] == [True, False]
 
 
+@pytest.mark.slow
 def test_a_value_that_another_overrides_is_noted():
     with pytest.warns(UserWarning, match="dt: the grid overrides"):
         trustsync.sweep(

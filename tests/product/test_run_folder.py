@@ -42,6 +42,7 @@ def test_the_first_command_gives_a_verdict_and_a_report():
     assert "fig9" in cli("scenarios").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -127,6 +128,7 @@ def test_the_folder_runs_again_alone_and_is_never_overwritten():
     assert trustsync.open_run("first").steps == 101
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["none", "guarded"])
 def test_overflow_is_a_verdict(kind):
     path = write(

@@ -63,6 +63,7 @@ def test_a_batch_agrees_with_single_runs(changes):
         np.testing.assert_allclose(together.links[..., lane], alone.links, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_sweep_from_the_command_line_and_one_row_again_on_processes():
     grid = ["--grid", "attack.0.signal.amplitude=0.5,20", "--grid", "defence.kind=none,guarded"]
     done = cli("sweep", write(Path("s.toml"), BASE), *grid, "--seeds", "3-6", "--out", "out")
@@ -99,6 +100,7 @@ def test_a_sweep_from_the_command_line_and_one_row_again_on_processes():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_sweep_leaves_no_worker_and_resumes(how):
     grid = "--grid", "control.c=" + ",".join(str(1 + i / 10) for i in range(12))
@@ -131,6 +133,7 @@ def test_an_interrupted_sweep_leaves_no_worker_and_resumes(how):
         trustsync.sweep(BASE, out="out")
 
 
+@pytest.mark.slow
 def test_failed_runs_do_not_stop_the_rest():
     Path("fragile.py").write_text(FRAGILE)
     scenario = BASE | {"attack": [attack(5, 0.1, {"kind": "fragile.py:Fragile"})], "duration": 0.6}
@@ -197,6 +200,7 @@ def test_compare_gives_one_table_and_one_figure():
     assert trace["spread"][-1] == pytest.approx(max(np.linalg.norm(a - b) for a in x for b in x))
 
 
+@pytest.mark.slow
 def test_a_dask_sweep_survives_the_death_of_a_worker():
     from concurrent.futures import ThreadPoolExecutor
 
@@ -230,4 +234,4 @@ def test_a_sweep_stops_resumably_when_its_cluster_has_lost_all_workers(monkeypat
         pytest.warns(UserWarning, match="no worker"),
         pytest.raises(trustsync.RunError, match="resumed"),
     ):
-        driving.Driver(folder, pool, False, Progress(bars=False)).run()
+        driving.Driver(pool, folder, Progress(bars=False)).run([driving.Job(folder / "part", {})])

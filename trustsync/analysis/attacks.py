@@ -8,7 +8,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 from scipy.spatial.distance import pdist
 
-from agents.attacks.injector import Attack
+from agents.attacks.specs import Attack
 from coordinator.design.loop import Loop
 from coordinator.scenario.injection import Injection
 from coordinator.scenario.scenario import Scenario

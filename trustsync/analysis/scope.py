@@ -1,7 +1,7 @@
 """Where the linear theory ends."""
 
 from coordinator.scenario.scenario import Scenario
-from coordinator.schema.schedule import AttackTable
+from coordinator.schema.schedule import WITHIN_AGENTS, AttackTable
 
 
 def beyond_theory(scenario: Scenario) -> list[str]:
@@ -37,7 +37,9 @@ def beyond_theorems(scenario: Scenario, attack: AttackTable) -> list[str]:
         "attacks that pass through an observer": inside and scenario.population.plants.observer,
         "a phantom of a discrete plant": attack.on == "broadcast" and scenario.loop.model.discrete,
         "an agent that announces any signal": attack.on == "state",
-        "denial of service": attack.on == "dos",
+        "denial of service": attack.on in ("dos", "silence"),
+        "doctored messages": attack.on in ("inbox", "obedience") or attack.claim is not None,
+        "an agent's double": attack.to and attack.on in WITHIN_AGENTS,
         "false data outside the state": attack.field not in (None, "state"),
     }
     return [what for what, there in found.items() if there]

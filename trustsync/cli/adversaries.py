@@ -23,13 +23,14 @@ def worst_case(
     ] = None,
     amplitude: Annotated[float, typer.Option(help="The largest signal.")] = 20.0,
     after: Annotated[float, typer.Option(metavar="SECONDS", help="The earliest start.")] = 0.0,
-    goal: Annotated[str, typer.Option(help="The harm: error or spread.")] = "error",
+    goal: Annotated[str, typer.Option(help="The harm: error, spread or a measure.")] = "error",
     stealthy: Annotated[bool, typer.Option("--stealthy", help="Raise no alarm.")] = False,
-    trials: Annotated[int, typer.Option(help="How many attacks to try.")] = 120,
+    trials: Annotated[int, typer.Option(help="How many attacks to try.")] = 240,
     seeds: Annotated[int, typer.Option(help="Fresh seeds to score the worst on.")] = 20,
     changes: common.Changes = None,
     out: common.Out = None,
     jobs: common.Jobs = None,
+    scheduler: common.Scheduler = None,
     allow_code: common.AllowCode = False,
 ) -> None:
     """Search an attacker's budget for the most harm, and write that attack as a scenario."""
@@ -49,6 +50,7 @@ def worst_case(
         seeds=seeds,
         out=out,
         jobs=jobs,
+        scheduler=scheduler,
         progress=True,
         allow_code=allow_code,
     )
@@ -97,30 +99,37 @@ def benchmark(
         typer.Option("--track", metavar="NAME", help="Only this; may be repeated."),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="A few cases, in about a minute.")] = False,
+    seed: Annotated[int, typer.Option(help="Another draws other cases.")] = 0,
     out: common.Out = None,
     jobs: common.Jobs = None,
+    scheduler: common.Scheduler = None,
     allow_code: common.AllowCode = False,
 ) -> None:
-    """Rank the built-in defences and your own on a fixed suite, for one table and one page."""
+    """Rank the built-in defences and your own on random cases, for one table and one page."""
     from trustsync.ranking import api, page
+    from trustsync.report.labels import defence_names
 
     result = api.benchmark(
         split_commas(defences),
         params=common.parse_changes(params),
         tracks=split_commas(tracks),
         quick=quick,
+        seed=seed,
         out=out,
         jobs=jobs,
+        scheduler=scheduler,
         progress=True,
         allow_code=allow_code,
     )
-    say_table(*page.ranking_text(result.table, result.ranking))
-    common.say("Successes in per cent, with 95% confidence intervals. Each defence was told:")
+    header, rows = page.ranking_text(result.ranking, result.rates)
+    names = defence_names(list(result.ranking.index))
+    say_table(["", *names.values()], [*zip(header, *rows, strict=True)][1:])
+    common.say("Successes in per cent, with 95% intervals. Each defence was told:")
     lines = list(result.ranking["told"].items())
     if len(failed := result.table[result.table["status"] == "failed"]):
         first = failed.iloc[0]
         lines.append(
-            ("Failed", f"{len(failed)} runs, first {first['defence']}: {first['message']}")
+            ("Failed", f"{len(failed)} cases, first {first['defence']}: {first['message']}")
         )
     say_labelled(
         [*lines, ("Table", result.path / "results.csv"), ("Report", result.path / "report.html")]

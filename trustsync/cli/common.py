@@ -26,6 +26,9 @@ AllowCode = Annotated[
     bool, typer.Option("--allow-code", help="Let the scenario load its plug-ins.")
 ]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Workers; by default all cores.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+]
 Key = Annotated[Path | None, typer.Option(metavar="FILE", help="A key file from `trustsync keys`.")]
 Insecure = Annotated[bool, typer.Option("--insecure", help="Go beyond loopback without keys.")]
 

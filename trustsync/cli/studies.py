@@ -66,9 +66,7 @@ def sweep(
     changes: common.Changes = None,
     out: common.Out = None,
     jobs: common.Jobs = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
-    ] = None,
+    scheduler: common.Scheduler = None,
     no_report: NoReport = False,
     allow_code: common.AllowCode = False,
 ) -> None:

@@ -1,6 +1,7 @@
 """`benchmark` from Python."""
 
 import os
+import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,25 +10,27 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from coordinator.errors import ScenarioError, suggestion
-from coordinator.scenario.code import permit
 from coordinator.scenario.overrides import plain
-from coordinator.storage import claim, read_json, user_path, write_json, write_whole
+from coordinator.storage import read_json, user_path, write_json, write_whole
 from coordinator.versions import __version__
 from trustsync.export import as_text
-from trustsync.ranking import cases, scores, suite
-from trustsync.ranking.judging import Judge
+from trustsync.progress import Progress
+from trustsync.ranking import scores, suite
+from trustsync.ranking.entrants import entrants
 from trustsync.ranking.page import ranking_text, write_page
+from trustsync.ranking.running import results
 from trustsync.report.cells import cell
 from trustsync.report.labels import defence_names
 from trustsync.report.latex import tabular
+from trustsync.sweeps.pools import check_jobs, open_pool
 from trustsync.sweeps.table import write_csv
-from trustsync.sweeps.trials import local_trials
+from trustsync.sweeps.trials import Trials, claim_or_resume, code_digest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SUMMARY = "benchmark.json"
-_OURS = ("results.csv", "ranking.tex", "report.html", "figures")
+_OURS = (_SUMMARY, "results.csv", "pairs.csv", "ranking.tex", "report.html", "figures")
 
 
 @dataclass(frozen=True)
@@ -36,14 +39,26 @@ class Benchmark:
 
     Attributes:
         path: Its folder.
-        table: A DataFrame with a row for each run.
-        ranking: One with a row for each defence, best first: its `score` from `low` to `high`, its
-            rate on each track, and what it was `told`.
+        table: A DataFrame with a row for each case and defence. `spread`, `excess` and `error` are
+            the worst over its `attempts`, and each has its limit. `success` needs the first two
+            within theirs, and `unmoved` all three. `attack` has the worst attempt's tables.
+            `winnable` is as the manual defines it, and `in_threat_model` says whether any liar has
+            witnesses. A folder of suite 1 lacks `excess`, `unmoved`, `attempts` and `winnable`.
+        ranking: One with a row for each defence, best first: its `score` from `low` to `high`, the
+            same over the `winnable` cases, its rate on each track, the score for being `unmoved`,
+            and what it was `told`.
+        rates: One with a row for each defence and track: the `rate` from `low` to `high`, and the
+            same over the `winnable` cases.
+        pairs: One with a row for each two defences and each track, or `all`: the `lead` of the
+            `first` over the `second` on the same cases, from `low` to `high`. It is empty for
+            suite 1.
     """
 
     path: Path
     table: Any
     ranking: Any
+    rates: Any = None
+    pairs: Any = None
 
     def _repr_html_(self) -> str:
         names = defence_names(list(self.ranking.index))
@@ -54,14 +69,14 @@ class Benchmark:
         """A matplotlib figure of each defence's score and success rates."""
         from trustsync.ranking.figure import ranking_figure
 
-        return ranking_figure(self.table, self.ranking)
+        return ranking_figure(self.ranking, self.rates)
 
     def latex(self) -> str:
         """The ranking as a LaTeX `tabular`, which needs the package booktabs."""
         return tabular(*self._in_words())
 
     def _in_words(self) -> tuple[list[str], list[list[str]]]:
-        header, rows = ranking_text(self.table, self.ranking)
+        header, rows = ranking_text(self.ranking, self.rates)
         names = defence_names(list(self.ranking.index))
         return header, [[names[kind], *rest] for kind, *rest in rows]
 
@@ -77,9 +92,11 @@ def open_benchmark(path: str | os.PathLike[str] = "rankings/latest") -> Benchmar
     if not (about.get("ranking") and (folder / "results.csv").is_file()):
         raise ScenarioError(f"{path}: no finished benchmark: it needs {_SUMMARY} and results.csv")
     ranking = pd.DataFrame.from_dict(about["ranking"], orient="index").rename_axis("defence")
+    numbers = ranking.columns.drop("told")  # JSON has null for NaN
     table = pd.read_csv(folder / "results.csv", encoding="utf-8-sig")
     table["defence"] = table["defence"].map({as_text(kind): kind for kind in ranking.index})
-    return Benchmark(folder, table, ranking)
+    rates, pairs = (pd.DataFrame(about.get(key, [])) for key in ("rates", "pairs"))
+    return Benchmark(folder, table, ranking.astype(dict.fromkeys(numbers, float)), rates, pairs)
 
 
 def benchmark(
@@ -88,60 +105,73 @@ def benchmark(
     params: Mapping[str, Any] | None = None,
     tracks: Sequence[str] = (),
     quick: bool = False,
+    seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
+    scheduler: Any = None,
     progress: bool = False,
     allow_code: bool = False,
 ) -> Benchmark:
-    """Ranks defences on a fixed suite of seeded random cases.
+    """Ranks defences by how often they do the task, in random cases with their worst attacker.
 
     Args:
         defences: Your own, as "file.py:Class" or as classes. All built-in ones take part too,
             unless some are named.
         params: For your own.
-        tracks: Some of `ideal`, `imperfect`, `sparse`, `bad network`, `no attack`, `commands` and
-            `searched`; by default all.
-        quick: Take only a few cases of each track.
-        out: The folder to write; by default a new one under `rankings`. Nothing is overwritten.
+        tracks: Some of `ideal`, `imperfect`, `real plants`, `bad network`, `sparse`, `robust`,
+            `searched`, `no attack` and `commands`; by default all.
+        quick: Take only two cases of each track, and a shorter search.
+        seed: Each draws a suite of its own.
+        out: The folder to write; by default a new one under `rankings`. The same call with the same
+            folder resumes.
         jobs: How many worker processes; by default one for each core.
+        scheduler: A Dask client or a scheduler's address, in place of local workers.
         progress: Show progress and warnings on standard error. Otherwise warnings are Python
             warnings.
         allow_code: Let the scenario load plug-in files and FMUs. A class that a notebook defines
             needs no such leave.
     """
-    entrants = _entrants(
-        plain([defences] if isinstance(defences, str | type) else defences), plain(params or {})
-    )
-    chosen, judge = _tracks([tracks] if isinstance(tracks, str) else tracks), Judge(entrants, quick)
-    with local_trials(
-        jobs, allow_code, progress, "running", sum(map(judge.runs, chosen))
-    ) as trials:
-        told = {name: _told(keys, allow_code) for name, keys in entrants.items()}
-        name = "quick" if quick else "full"
-        folder = claim(out, Path("rankings"), name, _SUMMARY, _OURS)
-        rows: list[dict[str, Any]] = []
-        for track in chosen:
-            rows += judge.rows(track, trials)
-            write_csv(folder / "results.csv", table := pd.DataFrame(rows))
-    ranking = scores.ranking(table)
-    ranking["told"] = pd.Series(told)
-    about = {"suite": suite.VERSION, "quick": quick, "trustsync": __version__, "entrants": entrants}
-    rates = scores.rates(table, ["defence", "track"]).reset_index().to_dict("records")
-    write_json(folder / _SUMMARY, about | {"ranking": ranking.to_dict("index"), "rates": rates})
-    result = Benchmark(folder, table, ranking)
-    write_whole(folder / "ranking.tex", result.latex().encode(errors="replace"))
-    write_page(folder, about, chosen, table, ranking)
-    return result
+    named, seed = plain([[defences] if isinstance(defences, str | type) else defences, seed])
+    chosen = _tracks([tracks] if isinstance(tracks, str) else tracks)
+    check_jobs(jobs)
+    if type(seed) is not int or not 0 <= seed < 2**63:
+        raise ScenarioError(f"seed: expected a whole number from 0, got {seed!r:.60}")
+    with Progress(bars=progress) as display:
+        display.load_kernels()
+        field = entrants(named, plain(params or {}), allow_code)
+        about = {"suite": suite.VERSION, "seed": seed, "quick": quick, "trustsync": __version__}
+        about["entrants"] = {name: entrant.keys for name, entrant in field.items()}
+        plan = about | {"tracks": [track.name for track in chosen]}
+        plan["code"] = code_digest(*(entrant.sample for entrant in field.values()))
+        folder = claim_or_resume(out, Path("rankings"), "quick" if quick else "full", plan, _OURS)
+        if not (folder / _SUMMARY).exists():
+            display.notice(f"if interrupted, resume with the same command and --out {folder}")
+            with open_pool(jobs, scheduler, display) as pool:
+                table = results(
+                    Trials(pool, folder, display, allow_code), chosen, field, seed, quick
+                )
+            _write(folder, about, chosen, table, {name: each.told for name, each in field.items()})
+    shutil.rmtree(folder / "parts")
+    return open_benchmark(folder)
 
 
-def _entrants(defences: Sequence[str], params: Mapping[str, Any]) -> dict[str, cases.Keys]:
-    own = {name: {"params": dict(params)} for name in defences if name not in suite.ENTRANTS}
-    if params and not own:
-        raise ScenarioError('params: they are for a plug-in defence, "file.py:Class"')
-    built_in = {name: keys for name, keys in suite.ENTRANTS.items() if name in defences}
-    return {
-        name: {"kind": name} | keys for name, keys in ((built_in or suite.ENTRANTS) | own).items()
-    }
+def _write(
+    folder: Path,
+    about: dict[str, Any],
+    tracks: Sequence[suite.Track],
+    table: Any,
+    told: dict[str, str],
+) -> None:
+    """The summary comes last, and marks the benchmark as finished."""
+    ranking = scores.ranking(table).assign(told=pd.Series(told))
+    rates, pairs = scores.rates(table), scores.pairs(table, list(ranking.index))
+    write_csv(folder / "results.csv", table)
+    write_csv(folder / "pairs.csv", pairs)
+    latex = Benchmark(folder, table, ranking, rates, pairs).latex()
+    write_whole(folder / "ranking.tex", latex.encode(errors="replace"))
+    write_page(folder, about, tracks, table, ranking, rates, pairs)
+    found = {"rates": rates.to_dict("records"), "pairs": pairs.to_dict("records")}
+    write_json(folder / _SUMMARY, about | {"ranking": ranking.to_dict("index")} | found)
 
 
 def _tracks(names: Sequence[str]) -> list[suite.Track]:
@@ -152,9 +182,3 @@ def _tracks(names: Sequence[str]) -> list[suite.Track]:
     for name in (name for name in wanted if name not in known):
         raise ScenarioError(f"track: there is no {name!r}; {suggestion(name, known)}")
     return [track for track in suite.TRACKS if not wanted or track.name in wanted]
-
-
-def _told(keys: cases.Keys, allow_code: bool) -> str:
-    """Tries a defence out, so that a mistake in it is found before the first track."""
-    case = cases.healthy(0).replace({"defence": keys})
-    return case.deploy(permit(case, allow_code)).monitor.told

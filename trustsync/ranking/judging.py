@@ -1,106 +1,87 @@
-"""Runs the entrants through a track, for a row of results for each case and defence."""
+"""One entrant in one case: it succeeds if it does the task under every attack that is tried."""
 
 import json
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from coordinator.errors import RunError
+from coordinator.errors import ScenarioError
+from coordinator.measures.attempts import Attacks
+from coordinator.scenario.code import permit
 from coordinator.scenario.scenario import Scenario
-from trustsync.ranking import suite
-from trustsync.ranking.cases import Keys
-from trustsync.search.evolution import Search
-from trustsync.search.space import AttackSpace, Budget
-from trustsync.sweeps.trials import Rows, Trials
+from trustsync.ranking.networks import Keys
+from trustsync.ranking.task import BOX_STEPS, FIGURES, TaskOfCase
+from trustsync.search.evolution import Evolution
+from trustsync.search.space import AttackSpace
+from trustsync.sweeps.trials import Study, attempting, in_users_terms
 
-_STRIDE = 7  # between the quick form's cases, which so meet different attackers and conditions
-_FRESH_SEEDS = 4
+_OPENING, _GENERATION, _BRED = 8, 40, 2
+_QUICK_ATTEMPTS = 24
 
 
-class Judge:
-    """`entrants` has the keys of `[defence]` for each name."""
+class Contest:
+    """Between the adversary of a `task` and the defence with these `keys`."""
 
-    def __init__(self, entrants: Mapping[str, Keys], quick: bool) -> None:
-        self._entrants, self._quick = entrants, quick
-        self._attempts = 6 if quick else 40
+    def __init__(self, task: TaskOfCase, keys: Keys, quick: bool, allow_code: bool) -> None:
+        self._task, self._keys, self._quick, self._allow_code = task, keys, quick, allow_code
+        self._tried: list[tuple[Attacks, Keys]] = []
 
-    def numbers(self, track: suite.Track) -> list[int]:
-        """Those of a track's cases."""
-        if self._quick:
-            return [k * _STRIDE % track.full for k in range(track.quick)]
-        return list(range(track.full))
+    def result(self) -> Study[Keys]:
+        """Its columns of the table. The search ends with the first generation that beats it."""
+        case = self._task.case
+        scenario = case.scenario.replace({"defence": case.scenario.data["defence"] | self._keys})
+        generations, seeds = self._generations(scenario), [scenario.settings.seed]
+        # To stay away is one of the attacker's choices.
+        attempts: list[Attacks] = [[], *case.adversary.scripts, *next(generations, [])]
+        while attempts:
+            found = yield from attempting(scenario, attempts, seeds, BOX_STEPS, _GENERATION)
+            self._tried += (
+                (attacks, row | self._task.figures(attacks, row))
+                for attacks, (row,) in zip(attempts, found, strict=True)
+            )
+            attempts = next(generations, []) if self._holds("spread", "excess") else []
+        return self._columns(scenario)
 
-    def runs(self, track: suite.Track) -> int:
-        """About how many a track takes."""
-        each = self._attempts + 1 if track.rule == "searched" else 1
-        return len(self.numbers(track)) * (each * len(self._entrants) + (each == 1))
+    def _generations(self, scenario: Scenario) -> Iterator[list[Attacks]]:
+        """The whole repertoire, so that idle fields do not thin it out, and then bred ones."""
+        adversary = self._task.case.adversary
+        if not adversary.budget:
+            return
+        try:
+            fields = scenario.deploy(permit(scenario, self._allow_code)).fields
+        except ScenarioError:  # its run says so too
+            return
+        space = AttackSpace(scenario, adversary.budget, fields, adversary.links)
+        evolution, size, bred = Evolution(space, scenario.settings.seed), _OPENING, 0
+        while bred < _BRED and not (self._quick and len(self._tried) > _QUICK_ATTEMPTS):
+            bred += not evolution.repertoire
+            yield (generation := evolution.ask(size))
+            evolution.tell(
+                [self._harm(row, *FIGURES) for _, row in self._tried[-len(generation) :]]
+            )
+            size = _QUICK_ATTEMPTS - _OPENING if self._quick else _GENERATION
 
-    def rows(self, track: suite.Track, trials: Trials) -> Iterator[dict[str, Any]]:
-        """A run that fails counts as no success."""
-        judge = self._search if track.rule == "searched" else self._compare
-        # The next case is handed in before this one is waited for, so that no worker idles.
-        waiting: list[tuple[Keys, Iterator[tuple[str, Keys]]]] = []
-        for number in [*self.numbers(track), None]:
-            if number is not None:
-                kind, case = track.case(number)
-                about = {"track": track.name, "case": number, "kind": kind}
-                about |= {"plant": case.settings.description}
-                about["in_threat_model"] = suite.in_threat_model(case)
-                waiting.append((about, judge(case, trials)))
-            while len(waiting) > (number is not None):
-                about, results = waiting.pop(0)
-                yield from (about | {"defence": name} | result for name, result in results)
+    def _harm(self, row: Keys, *figures: str) -> float:
+        """The largest of some figures, as a share of its limit. A run that failed is the worst."""
+        shares = [row[name] / self._task.limits[name] for name in figures]
+        return float(np.nan_to_num(np.max(shares), nan=np.inf, posinf=np.inf))
 
-    def _entered(self, case: Scenario) -> dict[str, Scenario]:
-        told = case.data.get("defence", {})
+    def _holds(self, *figures: str) -> bool:
+        return all(self._harm(row, *figures) <= 1 for _, row in self._tried)
+
+    def _columns(self, scenario: Scenario) -> Keys:
+        attacks, worst = max(self._tried, key=lambda each: self._harm(each[1], "spread", "excess"))
+        rows = [row for _, row in self._tried]
+        calm, message = rows[0], worst.get("message")
         return {
-            name: case.replace({"defence": told | keys}) for name, keys in self._entrants.items()
+            "success": self._holds("spread", "excess"),
+            **{name: float(np.max([row[name] for row in rows])) for name in FIGURES},
+            **{f"{name}_limit": limit for name, limit in self._task.limits.items()},
+            "unmoved": self._holds(*FIGURES),
+            "links_wrongly_cut": worst.get("links_wrongly_cut"),
+            "bytes_per_message": calm["bytes"] / calm["messages"] if calm.get("messages") else None,
+            "status": worst["status"],
+            "message": message and in_users_terms(message, scenario),
+            "attempts": len(rows) - 1,
+            "attack": json.dumps(attacks) if attacks else None,
         }
-
-    def _compare(self, case: Scenario, trials: Trials) -> Iterator[tuple[str, Keys]]:
-        attacked, seeds = bool(case.settings.attack), [case.settings.seed]
-        reference = trials.start(suite.oracle(case) if attacked else suite.undefended(case), seeds)
-        started = {name: trials.start(each, seeds) for name, each in self._entered(case).items()}
-
-        def results() -> Iterator[tuple[str, Keys]]:
-            (best,) = reference()
-            margin = suite.SPREAD_MARGIN if attacked else suite.HARMLESS_MARGIN
-            limits = margin + 2 * best["spread"], suite.ERROR_MARGIN + 2 * best["error"]
-            yield from ((name, _result(rows(), *limits)) for name, rows in started.items())
-
-        return results()
-
-    def _search(self, case: Scenario, trials: Trials) -> Iterator[tuple[str, Keys]]:
-        seed, space = case.settings.seed, AttackSpace(case, Budget())
-        for name, entered in self._entered(case).items():
-            search = Search(entered, space, "error", False, [seed])
-            try:
-                worst = search.run(trials, self._attempts)[0].attacks
-            except RunError as error:
-                failed = {
-                    "status": "failed",
-                    "message": str(error),
-                    "spread": np.nan,
-                    "error": np.nan,
-                }
-                yield name, _result([failed], *suite.SEARCHED_LIMITS)
-                continue
-            fresh = trials.start(search.attacked(worst), range(seed + 1, seed + 1 + _FRESH_SEEDS))
-            yield name, _result(fresh(), *suite.SEARCHED_LIMITS) | {"attack": json.dumps(worst)}
-
-
-def _result(rows: Rows, spread_limit: float, error_limit: float) -> Keys:
-    spread, error = (float(np.mean([row[key] for row in rows])) for key in ("spread", "error"))
-    first = rows[0]
-    return {
-        "success": spread <= spread_limit and error <= error_limit,
-        "spread": spread,
-        "error": error,
-        "spread_limit": spread_limit,
-        "error_limit": error_limit,
-        "links_wrongly_cut": first.get("links_wrongly_cut"),
-        "bytes_per_message": first["bytes"] / first["messages"] if first.get("messages") else None,
-        "status": first["status"],
-        "message": first.get("message"),
-    }

@@ -1,56 +1,80 @@
 """The benchmark's page, and its ranking as text."""
 
+import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from coordinator.scenario.outline import assignments
 from coordinator.storage import write_whole
-from trustsync.ranking import scores, suite
+from trustsync.ranking import scores, suite, task
 from trustsync.report.html import render
+from trustsync.report.labels import defence_names
 
 _MOST_FAILURES = 40
 
 
-def ranking_text(table: Any, ranking: Any) -> tuple[list[str], list[list[str]]]:
+def ranking_text(ranking: Any, rates: Any) -> tuple[list[str], list[list[str]]]:
     """A header, and for each defence its rates in per cent, with their 95% intervals."""
-    rates, tracks = scores.rates(table, ["defence", "track"]), table["track"].unique()
-    rows = [
-        [
-            defence,
-            _percent(row["score"], row["low"], row["high"]),
-            *(_percent(*rates.loc[(defence, track), ["rate", "low", "high"]]) for track in tracks),
-            f"{row['bytes_per_message']:.0f}",
-        ]
-        for defence, row in ranking.iterrows()
+    columns = {"Score": ranking[["score", "low", "high"]]}
+    if "winnable" in ranking:  # suite 1 has none
+        columns["Winnable"] = ranking[["winnable", "winnable_low", "winnable_high"]]
+    for track, rows in rates.set_index("defence").groupby("track", sort=False):
+        columns[track.capitalize()] = rows[["rate", "low", "high"]]
+    lines = [
+        [defence, *(_percent(*each.loc[defence]) for each in columns.values()), _whole(size)]
+        for defence, size in ranking["bytes_per_message"].items()
     ]
-    return ["Defence", "Score", *map(str.capitalize, tracks), "Bytes"], rows
+    return ["Defence", *columns, "Bytes"], lines
+
+
+def _whole(value: float) -> str:
+    return "–" if math.isnan(value) else f"{value:.0f}"
 
 
 def _percent(rate: float, low: float, high: float) -> str:
-    return f"{100 * rate:.0f} ({100 * max(low, 0):.0f}–{100 * high:.0f})"
+    interval = f" ({100 * max(low, 0):.0f}–{100 * high:.0f})" if rate >= 0 else ""
+    return _whole(100 * rate) + interval
 
 
 def write_page(
-    folder: Path, about: dict[str, Any], tracks: Sequence[suite.Track], table: Any, ranking: Any
+    folder: Path,
+    about: dict[str, Any],
+    tracks: Sequence[suite.Track],
+    table: Any,
+    ranking: Any,
+    rates: Any,
+    pairs: Any,
 ) -> None:
-    """The ranking, what each defence was told, each track by kind, and the winner's failures."""
+    """The ranking, the pairs, each track by kind, and the failures of the user's or the winner."""
     from trustsync.ranking.figure import ranking_figure
     from trustsync.report.style import save_for_page
 
-    image = save_for_page(ranking_figure(table, ranking), folder / "figures" / "ranking")
+    image = save_for_page(ranking_figure(ranking, rates), folder / "figures" / "ranking")
     defences = list(ranking.index)
-    lost = table[(table["defence"] == defences[0]) & ~table["success"]]
+    shown = next((name for name in defences if name not in suite.ENTRANTS), defences[0])
+    lost = table[(table["defence"] == shown) & ~table["success"] & table["winnable"]]
+    lost = lost[lost["status"] != "failed"].fillna({"attack": "[]"})
     failed = table[table["status"] == "failed"].groupby("defence")["message"]
     page = render(
         "benchmark.html",
         about=about,
         image=image,
+        names=defence_names(defences),
         ranking=ranking.to_dict("index"),
-        rates=scores.rates(table, ["defence", "track"]).to_dict("index"),
+        rates=rates.set_index(["defence", "track"]).to_dict("index"),
+        leads=pairs[pairs["track"] == scores.ALL].set_index(["first", "second"]).to_dict("index"),
         tracks=tracks,
-        rules=suite.RULES,
+        task=task,
         details={t.name: _details(t, table[table["track"] == t.name], defences) for t in tracks},
-        lost=lost[lost["status"] != "failed"].head(_MOST_FAILURES).to_dict("records"),
+        losses=len(lost),
+        lost=[
+            row | {"attack": list(map(assignments, json.loads(row["attack"])))}
+            for row in lost.sort_values("case", kind="stable")
+            .head(_MOST_FAILURES)
+            .to_dict("records")
+        ],
         failed=[(defence, len(messages), messages.iloc[0]) for defence, messages in failed],
     )
     write_whole(folder / "report.html", page.encode())
@@ -58,29 +82,19 @@ def write_page(
 
 def _details(
     track: suite.Track, rows: Any, defences: list[str]
-) -> list[tuple[str, int, list[str]]]:
-    """Labels, each with its number of cases and a text for each defence."""
+) -> list[tuple[str, int, list[int]]]:
+    """Labels, each with its number of cases and a count for each defence."""
 
-    def sums(part: Any, values: Any) -> list[str]:
-        totals = values[part.index].groupby(part["defence"]).sum(min_count=1)
-        return [f"{totals[name]:.3g}" for name in defences]
+    def line(label: str, part: Any, marks: Any) -> tuple[str, int, list[int]]:
+        counts = marks[part.index].groupby(part["defence"]).sum().reindex(defences, fill_value=0)
+        return label, len(part) // len(defences), counts.tolist()
 
-    def line(label: str, part: Any, values: Any) -> tuple[str, int, list[str]]:
-        cells = sums(part, values)
-        if track.rule == "harmless":
-            cuts = sums(part, rows["links_wrongly_cut"] > 0)
-            cells = [f"{won} ({cut})" for won, cut in zip(cells, cuts, strict=True)]
-        return label, len(part) // len(defences), cells
-
-    if track.rule == "searched":
-        return [
-            line(f"Error in case {number} ({part['plant'].iloc[0]})", part, rows["error"])
-            for number, part in rows.groupby("case")
-        ]
     kinds = rows.groupby("kind", sort=False)
     found = [line(kind.capitalize(), part, rows["success"]) for kind, part in kinds]
-    if track.rule == "oracle":
-        found.append(line("All, by spread alone", rows, rows["spread"] <= rows["spread_limit"]))
-        if len(within := rows[rows["in_threat_model"]]):
-            found.append(line("All within the threat model of audited", within, rows["success"]))
-    return found
+    if not track.attacked:
+        return [*found, line("A link was cut", rows, rows["links_wrongly_cut"].astype(float) > 0)]
+    return [
+        *found,
+        line("All that are winnable", rows[rows["winnable"]], rows["success"]),
+        line("All, and unmoved too", rows, rows["unmoved"]),
+    ]

@@ -1,41 +1,81 @@
-"""From the benchmark's rows to success rates with their confidence intervals, and a ranking."""
+"""From the benchmark's rows to rates, a ranking and paired comparisons, with their intervals."""
 
-import math
+from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
+
+ALL = "all"
+_RESAMPLES = 20_000
 
 
-def rate(successes: Any) -> dict[str, float]:
-    """The share of successes among some cases, with Wilson's 95% interval."""
-    won, cases = int(successes.sum()), len(successes)
-    low, high = binomtest(won, cases).proportion_ci(method="wilson")
-    return {"successes": won, "cases": cases, "rate": won / cases, "low": low, "high": high}
+def resampled(tracks: Sequence[Any], ends: tuple[int, int] = (0, 1)) -> dict[str, float]:
+    """The mean of the tracks' means, with a 95% interval from `low` to `high`.
+
+    Each track has an outcome for each of its cases, which are independent. They are resampled
+    within their track by the Bayesian bootstrap. Half a case at each of the two `ends`, shared
+    among the tracks, keeps equal outcomes from looking certain. One track gets Jeffreys' interval.
+    """
+    rng, draws = np.random.default_rng(0), np.zeros(_RESAMPLES)
+    for outcomes in tracks:
+        values, counts = np.unique(np.asarray(outcomes, float), return_counts=True)
+        weights = rng.dirichlet([*counts, *[0.5 / len(tracks)] * 2], _RESAMPLES)
+        draws += weights @ [*values, *ends] / len(tracks)
+    mean = float(np.mean([np.mean(outcomes) for outcomes in tracks]))
+    low, high = np.quantile(draws, [0.025, 0.975]).tolist()
+    return {"mean": mean, "low": min(low, mean), "high": max(high, mean)}
 
 
-def rates(table: Any, by: list[str]) -> Any:
-    """A `rate` for each group of rows, in the order in which they come."""
-    groups = table.groupby(by, sort=False)["success"]
-    found = [dict(zip(by, keys, strict=True)) | rate(successes) for keys, successes in groups]
-    return pd.DataFrame(found).set_index(by)
+def rates(table: Any) -> Any:
+    """For each defence and track: the `rate` of success, and that in the winnable cases alone."""
+    rows = []
+    for (defence, track), part in table.groupby(["defence", "track"], sort=False):
+        counts = {"successes": int(part["success"].sum()), "cases": len(part)}
+        counts["winnable_cases"] = int(part["winnable"].sum())
+        rows.append({"defence": defence, "track": track} | counts | _both(part, "rate"))
+    return pd.DataFrame(rows)
 
 
 def ranking(table: Any) -> Any:
-    """For each defence, best first: its `score`, which is its mean rate over the tracks.
-
-    The interval from `low` to `high` adds up the tracks' own in squares, on each side.
-    """
-    rows = []
-    for defence, tracks in rates(table, ["defence", "track"]).groupby("defence", sort=False):
-        score = tracks["rate"].mean()
-        below, above = (
-            math.hypot(*(tracks[end] - tracks["rate"])) / len(tracks) for end in ("low", "high")
-        )
-        rows.append(
-            {"defence": defence, "score": score, "low": score - below, "high": score + above}
-        )
-    ranked = pd.DataFrame(rows).set_index("defence")
-    ranked = ranked.join(rates(table, ["defence", "track"])["rate"].unstack(sort=False))
-    ranked["bytes_per_message"] = table.groupby("defence")["bytes_per_message"].median()
+    """For each defence, best first: its `score`, which is its mean rate over the tracks."""
+    rows = {
+        defence: _both(part, "score")
+        | part.groupby("track", sort=False)["success"].mean().to_dict()
+        | {"unmoved": part.groupby("track")["unmoved"].mean().mean()}
+        | {"bytes_per_message": part["bytes_per_message"].astype(float).median()}
+        for defence, part in table.groupby("defence", sort=False)
+    }
+    ranked = pd.DataFrame.from_dict(rows, orient="index").rename_axis("defence")
     return ranked.sort_values("score", ascending=False, kind="stable")
+
+
+def pairs(table: Any, defences: Sequence[str]) -> Any:
+    """How far each defence is ahead of each later one on the same cases: in all, and by track."""
+    won = table.pivot(index=["track", "case"], columns="defence", values="success").astype(int)
+    rows = []
+    for first, second in combinations(defences, 2):
+        lead = won[first] - won[second]
+        tracks = {track: [lead[track]] for track in table["track"].unique()}
+        for track, parts in ({ALL: [part for (part,) in tracks.values()]} | tracks).items():
+            found, alone = resampled(parts, (-1, 1)), np.concatenate(parts)
+            rows.append(
+                (first, second, track, *found.values(), (alone > 0).sum(), (alone < 0).sum())
+            )
+    columns = ["first", "second", "track", "lead", "low", "high", "only_first", "only_second"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _both(rows: Any, name: str) -> dict[str, float]:
+    """Over all cases, and as `winnable` over those. A track without any is then left out."""
+    found: dict[str, float] = {}
+    for part, keys in (
+        (rows, (name, "low", "high")),
+        (rows[rows["winnable"]], ("winnable", "winnable_low", "winnable_high")),
+    ):
+        tracks = [successes for _, successes in part.groupby("track")["success"]]
+        found |= dict(
+            zip(keys, resampled(tracks).values() if tracks else [np.nan] * 3, strict=True)
+        )
+    return found

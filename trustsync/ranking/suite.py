@@ -1,21 +1,23 @@
-"""The benchmark's tracks and entrants. Any change to what they give makes a new `VERSION`."""
+"""The benchmark's tracks and entrants. Any change to what a seed gives makes a new `VERSION`."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
-import numpy as np
+from numpy.random import Generator
 
+from agents.randomness import stream
 from coordinator.scenario.scenario import Scenario
-from trustsync.analysis.witnesses import is_witnessed
-from trustsync.ranking import cases
-from trustsync.ranking.cases import Keys
+from trustsync.ranking import conditions, networks
+from trustsync.ranking.conditions import condition
+from trustsync.ranking.networks import Edges, Keys
+from trustsync.ranking.threats import ATTACKERS, Adversary, adversary
 
-VERSION = 1
+VERSION = 2
 
 ENTRANTS: dict[str, Keys] = {
     "none": {},
-    "paper": {"arm_after": 8.0},
+    "paper": {},
     "wmsr": {"renormalise": True},
     "median": {},
     "multihop": {},
@@ -25,137 +27,162 @@ ENTRANTS: dict[str, Keys] = {
 }
 """The built-in defences' keys: for each rival, the best that `benchmarks/tuning.py` finds."""
 
-Case = tuple[str, Scenario]
-"""What is special about a case, and its scenario."""
+_SLOWEST_RATE = 0.25  # per second: a slower network has not come together by the end
+_GAIN_MARGIN = 2.0
 
-SPREAD_MARGIN, ERROR_MARGIN, HARMLESS_MARGIN = 0.1, 0.25, 0.05
-SEARCHED_LIMITS = 0.25, 1.5
-RULES = {
-    "oracle": f"spread ≤ {SPREAD_MARGIN} + 2 × an oracle's, "
-    f"and error ≤ {ERROR_MARGIN} + 2 × its error",
-    "harmless": f"spread ≤ {HARMLESS_MARGIN} + 2 × the undefended spread",
-    "searched": "mean spread ≤ {} and mean error ≤ {}, on fresh seeds".format(*SEARCHED_LIMITS),
-}
+
+@dataclass(frozen=True)
+class Case:
+    """A `scenario` without an attack, its `adversary`, and in `kind` what is special about it."""
+
+    kind: str
+    scenario: Scenario
+    adversary: Adversary
 
 
 @dataclass(frozen=True)
 class Track:
-    """So many cases in the `full` form and in the `quick` one, judged by one of the `RULES`."""
+    """Its cases go through the `kinds` in turn. An `attacked` track's are those of attackers.
+
+    Each has a `graph`, by default a random digraph, one of the `plants`, and then some `changes`.
+    The share `led` of the candidates has a leader that manoeuvres.
+    """
 
     name: str
     conditions: str
-    case: Callable[[int], Case]
-    rule: Literal["oracle", "harmless", "searched"]
-    full: int
-    quick: int
+    kinds: Sequence[str]
+    changes: Callable[[str, Keys, Generator], Keys] = lambda kind, keys, rng: {}
+    graph: Callable[[Generator], Edges] | None = None
+    led: float = 2 / 3
+    plants: Sequence[str] = networks.PLANTS
+    noisy: bool = True
+    attacked: bool = True
+    full: int = 24
+    quick: int = 2
+
+    def candidates(self, seed: int, number: int) -> Iterator[Case]:
+        """Those for one case. They share no random draw with any other case, of any track."""
+        kind = self.kinds[number % len(self.kinds)]
+        for attempt in itertools.count():
+            rng = stream(seed, ("suite", VERSION, self.name, number, attempt))
+            model, led = networks.plant(rng, self.plants), rng.random() < self.led
+            edges = self.graph(rng) if self.graph else networks.digraph(rng, led)
+            keys = networks.network(rng, model, edges, self.noisy)
+            keys["command"] = [networks.manoeuvre(rng, model, keys)] if led else []
+            if scenario := _with_sound_gain(keys, self.changes(kind, keys, rng)):
+                enemy = adversary(kind, rng, model, scenario) if self.attacked else Adversary()
+                yield Case(kind, scenario, enemy)
 
 
-def _imperfect(number: int) -> Case:
-    kind, case = cases.attacked(number)
-    return kind, case.replace({"noise.sensor": 0.02, "dynamics.mismatch": 0.01})
+def _with_sound_gain(keys: Keys, changes: Keys) -> Scenario | None:
+    """Every entrant gets the default gain, halved until the plain law has a margin.
+
+    None if the plain law is then too slow.
+    """
+    scenario = Scenario.changed(keys, changes, "case")
+    loop, plant = scenario.loop, scenario.population.plants.imperfections["dynamics"]
+    around = plant.with_actuator()
+    halvings = (loop.c / 2**k for k in range(4))
+    c = next((c for c in halvings if loop.radius_around(*around, _GAIN_MARGIN * c) < 1), None)
+    if c is None or loop.radius_around(*around, c) > 1 - _SLOWEST_RATE * loop.dt:
+        return None
+    return scenario.replace({"control": {"c": c, "K": loop.K}})
 
 
-def _bad_network(number: int) -> Case:
-    kind, case = cases.attacked(number)
-    return kind, case.replace(cases.fault("loss and delay", case, np.random.default_rng(number)))
+def _imperfect(kind: str, keys: Keys, rng: Generator) -> Keys:
+    sensor = conditions.SENSOR_NOISE * keys["initial"]["box"]
+    return {"noise.sensor": sensor, "dynamics.mismatch": 0.01}
 
 
-def _no_attack(number: int) -> Case:
-    kinds = *cases.WRONG_ASSUMPTIONS, *cases.FAULTS
-    kind, case = kinds[number % len(kinds)], cases.healthy(number)
-    change = cases.fault if kind in cases.FAULTS else cases.wrong_assumption
-    return kind, case.replace(change(kind, case, np.random.default_rng(number)))
+def _real(kind: str, keys: Keys, rng: Generator) -> Keys:
+    changes = _imperfect(kind, keys, rng)
+    for first in range(0, len(conditions.IMPERFECTIONS), 2):  # one of each pair
+        changes |= condition(conditions.IMPERFECTIONS[first + int(rng.integers(2))], keys, rng)
+    return changes
 
 
-def _commands(number: int) -> Case:
-    case = cases.healthy(number // 2, commands=1 + number // 2 % 2)
-    if number % 2:
-        return "undeclared", case.replace({"defence.assumed.leaders": []})
-    return "declared", case
+def _commanded(kind: str, keys: Keys, rng: Generator) -> Keys:
+    """A follower gets the leader's command too, but earlier."""
+    changes: Keys = {"defence.assumed.leaders": []} if "undeclared" in kind else {}
+    if "follower" in kind:
+        (command,), agent = keys["command"], int(rng.choice(keys["graph"]["agents"][1:]))
+        earlier = {"agent": agent} | {key: command[key] / 2 for key in ("start", "stop")}
+        changes["command"] = [command, command | earlier]
+    return changes
+
+
+def _from(first: int) -> Sequence[str]:
+    """The attackers in another rotation, so that the quick form meets them all."""
+    return ATTACKERS[first:] + ATTACKERS[:first]
 
 
 TRACKS = (
     Track(
         "ideal",
-        "Eight kinds of attacker on random digraphs of 5 to 10 agents, with five plants. "
-        "The model and the noise are as stated.",
-        cases.attacked,
-        "oracle",
-        full=64,
-        quick=4,
+        "Eight kinds of attacker on random digraphs of 5 to 9 agents, with five plants. Most have "
+        "a moving leader. The model and the noise are as stated.",
+        _from(0),
     ),
     Track(
         "imperfect",
-        "Such cases with a stated sensor noise of 0.02 and an unstated model error of 1%.",
+        "Such cases with a stated sensor noise, and an unstated model error of 1%.",
+        _from(2),
         _imperfect,
-        "oracle",
-        full=96,
-        quick=4,
     ),
     Track(
-        "sparse",
-        "One liar, with one message to all, in an undirected ring of 11 to 24 agents with a few "
-        "chords and leaves.",
-        lambda number: ("liar", cases.sparse(number)),
-        "oracle",
-        full=24,
-        quick=2,
+        "real plants",
+        "Such cases that also have actuator lag or input delay, correlated or heavy-tailed noise, "
+        "and a disturbance.",
+        _from(4),
+        _real,
+        plants=("oscillator", "double integrator", "vehicle", "motor"),
     ),
     Track(
         "bad network",
-        "The ideal cases with 5% to 30% loss in bursts, and a delay of one to three steps.",
-        _bad_network,
-        "oracle",
-        full=32,
-        quick=2,
+        "Cases like the ideal ones, with 5% to 30% loss in bursts, and a delay of up to two steps.",
+        _from(6),
+        lambda kind, keys, rng: condition("loss and delay", keys, rng),
+    ),
+    Track(
+        "sparse",
+        "One liar, with one message to all, in an undirected ring of 11 to 20 agents with a few "
+        "chords and leaves.",
+        ["liar"],
+        graph=networks.sparse_graph,
+        led=0,
+    ),
+    Track(
+        "robust",
+        "One liar, in every other case two-faced, among 6 to 9 integrators without noise on a "
+        "3-robust graph: the conditions of the theorems on W-MSR.",
+        ["liar", "two-faced"],
+        graph=networks.robust_graph,
+        led=0,
+        plants=["integrator"],
+        noisy=False,
+    ),
+    Track(
+        "searched",
+        "Any attack on one agent or one link, where 6 to 8 agents each hear five.",
+        ["any"],
+        graph=networks.dense_graph,
+        led=0,
     ),
     Track(
         "no attack",
-        "Five wrong assumptions and five faults.",
-        _no_attack,
-        "harmless",
-        full=100,
-        quick=4,
+        "Five wrong assumptions, five faults and six imperfections, one at a time.",
+        [*conditions.WRONG_ASSUMPTIONS[::-1], *conditions.FAULTS, *conditions.IMPERFECTIONS],
+        condition,
+        attacked=False,
+        full=48,
     ),
     Track(
         "commands",
-        "No attack, and one or two legitimate commands on any agents. In every other case the "
-        "defence is not told who gets them.",
-        _commands,
-        "harmless",
-        full=32,
-        quick=2,
-    ),
-    Track(
-        "searched",
-        "The worst attack on one agent that a search finds against each defence, with amplitudes "
-        "up to 20, where 6 to 8 agents each hear at least five.",
-        lambda number: ("searched", cases.dense(number)),
-        "searched",
-        full=4,
-        quick=1,
+        "No attack, and legitimate commands on the leader, or on a follower too. In every other "
+        "case the defence is not told who gets them.",
+        ["leader, declared", "follower, undeclared", "follower, declared", "leader, undeclared"],
+        _commanded,
+        led=1,
+        attacked=False,
     ),
 )
-
-
-def oracle(case: Scenario) -> Scenario:
-    """The undefended law, told to drop exactly the links that carry an attack, as that starts."""
-    start = min(attack.start for attack in case.settings.attack)
-    cut = {"on": "dos", "links": cases.tainted_links(case), "start": start, "sensed": False}
-    return undefended(case).replace({"attack": [*case.data["attack"], cut]})
-
-
-def undefended(case: Scenario) -> Scenario:
-    """Under the plain law, without the cost of any detector."""
-    return case.replace({"defence": {"kind": "wmsr", "F": 0}})
-
-
-def in_threat_model(case: Scenario) -> bool:
-    """That of `audited`: every liar has witnesses, and every agent's first state is heard truly."""
-    for attack, entry in zip(case.injections.attacks, case.settings.attack, strict=True):
-        two_faced = entry.on == "broadcast"
-        if entry.on in ("sensor", "link") and attack.start == 0:
-            return False
-        if (entry.lie or two_faced) and not is_witnessed(case, attack.agents[0], two_faced):
-            return False
-    return True

@@ -46,12 +46,13 @@ _TEXTS = {
 def describe_entry(entry: Any) -> str:
     """A timed entry, without its times: "actuator of agent 5 (sine)"."""
     if isinstance(entry, AttackTable):
-        if entry.signal is None:
+        if entry.on == "dos":
             links = [*([entry.link] if entry.link else []), *(entry.links or [])]
             hit = [*(f"agent {short(agent)}" for agent in entry.named), *map(_link, links)]
             return f"denial of service on {listing(hit) if hit else 'every link'}"
         target = f"{entry.on} of agent {listing(map(short, entry.compromised))}"
-        manner = short(entry.signal.kind, 40) + ", lying" * entry.lie
+        manner = "no signal" if entry.claim is None else f"claiming {entry.claim}"
+        manner = short(entry.signal.kind if entry.signal else manner, 40) + ", lying" * entry.lie
         manner += f", in {short(entry.field)}" if entry.field else ""
         return f"{f'link {_link(entry.link)}' if entry.link else target} ({manner})"
     if isinstance(entry, DisturbanceTable):

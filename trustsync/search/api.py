@@ -10,24 +10,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from agents.plugins import Allowed
 from agents.specs import AgentId
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, suggestion
 from coordinator.scenario.code import permit
 from coordinator.scenario.outline import assignments
 from coordinator.scenario.overrides import plain
 from coordinator.scenario.saving import resolved_files
 from coordinator.scenario.scenario import Scenario
-from coordinator.storage import claim, write_json
+from coordinator.storage import write_json
 from coordinator.versions import __version__
 from trustsync.catalogue import Source, load
-from trustsync.search.evolution import FEWEST_TRIALS, Search
+from trustsync.progress import Progress
+from trustsync.search.searching import Attempt, Search
 from trustsync.search.space import PLACES, AttackSpace, Budget
 from trustsync.sweeps.plan import write_files
+from trustsync.sweeps.pools import check_jobs, open_pool
 from trustsync.sweeps.table import half_width, write_csv
-from trustsync.sweeps.trials import local_trials
+from trustsync.sweeps.trials import Study, Trials, claim_or_resume, code_digest
 
-_MOST_TRIALS, _MOST_SEEDS = 100_000, 1_000
+_FEWEST_TRIALS, _MOST_TRIALS, _MOST_SEEDS = 5, 100_000, 1_000
 _SEARCH_SEEDS = 2
+_OUTPUTS = ("worst-case.json", "scenario.toml", "files", "trials.csv", "results.csv")
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,11 @@ def worst_case(
     after: float = 0.0,
     goal: str = "error",
     stealthy: bool = False,
-    trials: int = 120,
+    trials: int = 240,
     seeds: int = 20,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
+    scheduler: Any = None,
     progress: bool = False,
     allow_code: bool = False,
 ) -> WorstCase:
@@ -71,18 +76,21 @@ def worst_case(
         scenario: A `Scenario`, a dict of keys, a TOML file, a run folder, or a bundled name.
         changes: Dotted keys to set, as `--set` does. A value of None removes a key.
         agents: How many are attacked, up to 20.
-        among: From which; by default all that hear someone and do not lead.
-        on: Any of `actuator`, `sensor`, `link` (one that leaves the agent), `liar`, `two-faced`
-            (opposite lies to two halves of its hearers) and `stubborn` (it distrusts everyone).
+        among: From which; by default all that hear someone and do not lead, and any link.
+        on: Any of `actuator`, `sensor`, `link` (any field of one that leaves the agent), `liar`
+            (the whole agent, with one message to all), `two-faced` (other messages to half of its
+            hearers) and `stubborn` (it follows nobody, or only when that suits it).
         amplitude: The largest signal in each component. The search goes down to a thousandth of
-            that.
+            that. A field other than the state and the inputs may be set to any legal value.
         after: The earliest start, in seconds.
-        goal: The harm: `error` or `spread`.
+        goal: The harm: `error`, `spread`, or the name of one of the scenario's measures.
         stealthy: Only attacks that raise no alarm count.
         trials: The most attacks to try, from 5 to 100,000. Each runs with two seeds.
         seeds: How many fresh seeds the worst is scored on, from 2 to 1,000.
-        out: The folder to write; by default a new one under `searches`. Nothing is overwritten.
+        out: The folder to write; by default a new one under `searches`. The same call with the same
+            folder resumes.
         jobs: How many worker processes; by default one for each core.
+        scheduler: A Dask client or a scheduler's address, in place of local workers.
         progress: Show progress and warnings on standard error. Otherwise warnings are Python
             warnings.
         allow_code: Let the scenario load plug-in files and FMUs. A class that a notebook defines
@@ -91,37 +99,40 @@ def worst_case(
     agents, among, amplitude, after, trials, seeds = plain(
         [agents, among, amplitude, after, trials, seeds]
     )
-    _check(goal, trials, seeds)
+    check_jobs(jobs)
     given = load(scenario, changes)
     base = given.replace({"attack": []})
-    budget, first = (
-        Budget(agents, among, [on] if isinstance(on, str) else on, amplitude, after),
-        base.settings.seed,
-    )
-    used = list(range(first, first + _SEARCH_SEEDS + seeds))
-    search = Search(base, AttackSpace(base, budget), goal, stealthy, used[:_SEARCH_SEEDS])
+    _check(base, goal, trials, seeds)
     base.require_runnable()
-    allowed, fresh = permit(base, allow_code), used[_SEARCH_SEEDS:]
-    with local_trials(jobs, allow_code, progress, "searching", trials + 2) as runs:
-        for warning in (warnings := base.warnings + base.deploy(allowed).warnings):
-            runs.display.warn(warning)
-        ours = "scenario.toml", "files", "trials.csv", "results.csv"
-        folder = claim(out, Path("searches"), base.name, "worst-case.json", ours)
-        attempts = search.run(runs, trials)
-        worst = search.attacked(attempts[0].attacks).replace({"seed": fresh[0]})
-        started = [runs.start(each, fresh) for each in (worst, base)]
-        table, unattacked = (pd.DataFrame(rows()) for rows in started)
-    table.insert(0, "seed", fresh)
-    summary = {
-        "defence": base.settings.defence.kind,
-        "budget": asdict(budget),
-        "goal": goal,
-        "stealthy": stealthy,
+    budget = Budget(agents, among, [on] if isinstance(on, str) else on, amplitude, after)
+    used = list(range(base.settings.seed, base.settings.seed + _SEARCH_SEEDS + seeds))
+    summary: dict[str, Any] = {"defence": base.settings.defence.kind, "budget": asdict(budget)}
+    summary |= {"goal": goal, "stealthy": stealthy, "trials": trials, "seeds": seeds}
+    with Progress(bars=progress) as display:
+        display.load_kernels()
+        deployment = base.deploy(allowed := permit(base, allow_code))
+        space, sign = AttackSpace(base, budget, deployment.fields), _sign(base, goal, allowed)
+        for warning in (warnings := base.warnings + deployment.warnings):
+            display.warn(warning)
+        plan = summary | {"scenario": resolved_files(base)["scenario.toml"].decode()}
+        plan["code"] = code_digest(base)
+        folder = claim_or_resume(out, Path("searches"), base.name, plan, _OUTPUTS)
+        display.notice(f"if interrupted, resume with the same command and --out {folder}")
+        with open_pool(jobs, scheduler, display) as pool:
+            study = _study(Search(base, space, goal, sign, stealthy, folder), trials, used)
+            runner, runs = (
+                Trials(pool, folder, display, allow_code),
+                _SEARCH_SEEDS * trials + 2 * seeds,
+            )
+            ((attempts, table, unattacked),) = runner.run([study], "searching", runs)
+    worst = base.replace(
+        {"attack": attempts[0].attacks, "metrics.reference": True, "seed": used[_SEARCH_SEEDS]}
+    )
+    summary |= {
         "trials": len(attempts),
         "attacks": attempts[0].attacks,
         "harm_in_search": attempts[0].harm,
         "noticed_in_search": attempts[0].noticed,
-        "seeds": seeds,
         **_interval("error", table["error"]),
         **_interval("spread", table["spread"]),
         "spread_without_attack": float(unattacked["spread"].mean()),
@@ -139,15 +150,33 @@ def worst_case(
     return WorstCase(folder, worst, summary, table)
 
 
-def _check(goal: str, trials: int, seeds: int) -> None:
-    if goal not in ("error", "spread"):
-        raise ScenarioError(f'goal: must be "error" or "spread", got {goal!r}')
-    if not FEWEST_TRIALS <= trials <= _MOST_TRIALS:
+def _study(search: Search, trials: int, seeds: list[int]) -> Study[tuple[list[Attempt], Any, Any]]:
+    """The attempts, and on the fresh seeds a table with the worst of them and one without."""
+    fresh = seeds[_SEARCH_SEEDS:]
+    if not (attempts := (yield from search.attempts(trials, seeds[:_SEARCH_SEEDS]))):
+        raise ScenarioError("among: nobody hears these agents, so no such attack has any effect")
+    rows = yield from search.rows([attempts[0].attacks, []], fresh)
+    table, unattacked = map(pd.DataFrame, rows)
+    table.insert(0, "seed", fresh)
+    return attempts, table, unattacked
+
+
+def _check(scenario: Scenario, goal: str, trials: int, seeds: int) -> None:
+    if goal not in (goals := ["error", "spread", *(each.name for each in scenario.measures)]):
+        raise ScenarioError(f"goal: there is no {goal!r}; {suggestion(goal, goals)}")
+    if not _FEWEST_TRIALS <= trials <= _MOST_TRIALS:
         raise ScenarioError(
-            f"trials: must be from {FEWEST_TRIALS} to {_MOST_TRIALS:,}, got {trials}"
+            f"trials: must be from {_FEWEST_TRIALS} to {_MOST_TRIALS:,}, got {trials}"
         )
     if not 2 <= seeds <= _MOST_SEEDS:
         raise ScenarioError(f"seeds: must be from 2 to {_MOST_SEEDS:,}, got {seeds}")
+
+
+def _sign(scenario: Scenario, goal: str, allowed: Allowed) -> int:
+    """−1 for a measure whose least value is its worst."""
+    intact = scenario.injections.intact(1)
+    chosen = (each.make(allowed, intact, intact) for each in scenario.measures if each.name == goal)
+    return -1 if any(measure.worst == "min" for measure in chosen) else 1
 
 
 def _interval(name: str, values: Any) -> dict[str, float]:

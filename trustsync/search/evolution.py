@@ -1,83 +1,67 @@
-"""Differential evolution over an attack space. It sees a defence only by its results."""
+"""An evolutionary search of an attack space. It sees a defence only by its fields and results."""
 
-import math
-from dataclasses import dataclass
+import json
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
-from scipy.optimize import differential_evolution
-from scipy.stats import qmc
 
-from coordinator.errors import RunError
-from coordinator.scenario.scenario import Scenario
-from detection.arrays import Matrix, Vector
-from trustsync.search.space import Attacks, AttackSpace
-from trustsync.sweeps.trials import Rows, Trials
+from coordinator.measures.attempts import Attacks
+from trustsync.search.space import AttackSpace
+from trustsync.search.tactics import Tactic, Tactics
 
-FEWEST_TRIALS = 5
-_GENERATIONS, _LEAST_POPULATION = 5, 8
+_PARENTS = 8
+_NEWCOMERS = 0.25  # the share of each generation that is drawn afresh
+_PATIENCE = 50  # draws for each new attack, after which a small space counts as exhausted
 
 
-@dataclass(frozen=True)
-class Attempt:
-    """Some attacks, their mean `harm` over the search's seeds, and whether any was `noticed`."""
+class Evolution:
+    """It goes through the `repertoire`, and then varies and combines the tactics that did best.
 
-    attacks: Attacks
-    harm: float
-    noticed: bool
+    `ask` for a generation, and `tell` how each attack of it did. A `stealthy` one goes through
+    the repertoire from its weakest attacks up.
+    """
 
-
-@dataclass(frozen=True)
-class Search:
-    """For the largest `goal`, a column of a sweep; if `stealthy`, among attacks without alarm."""
-
-    scenario: Scenario
-    space: AttackSpace
-    goal: str
-    stealthy: bool
-    seeds: list[int]
-
-    def run(self, trials: Trials, count: int) -> list[Attempt]:
-        """Up to `count` attempts, the best first."""
-        size = min(count, max(count // _GENERATIONS, _LEAST_POPULATION))
-        attempts, dimensions = [], self.space.dimensions
-
-        def costs(points: Matrix) -> Vector:
-            planned = [self.space.attacks(point) for point in points.T]
-            started = [trials.start(self.attacked(attacks), self.seeds) for attacks in planned]
-            made = [self._judge(each, rows()) for each, rows in zip(planned, started, strict=True)]
-            attempts.extend(made)
-            # Of two attacks that are noticed, the smaller is nearer to one that is not.
-            return np.array(
-                [
-                    self.space.amplitude(point) if self._is_out(each) else -min(each.harm, 1e100)
-                    for each, point in zip(made, points.T, strict=True)
-                ]
-            )
-
-        differential_evolution(
-            costs,
-            [(0.0, 1.0)] * dimensions,
-            init=qmc.LatinHypercube(dimensions, seed=self.seeds[0]).random(size),
-            maxiter=count // size - 1,
-            recombination=0.5,
-            tol=0.0,
-            seed=np.random.default_rng(self.seeds[0]),
-            polish=False,
-            updating="deferred",
-            vectorized=True,
+    def __init__(self, space: AttackSpace, seed: int, stealthy: bool = False) -> None:
+        self._space, self._rng, budget = space, np.random.default_rng(seed), space.budget
+        places = {place: len(space.targets(place)) for place in budget.on}
+        self._tactics = Tactics(places, budget.agents, list(space.fields), self._rng)
+        self.repertoire = deque(
+            sorted(self._tactics.repertoire(), key=lambda t: -t.weaker * stealthy)
         )
-        return sorted(attempts, key=lambda each: (self._is_out(each), -each.harm))
+        self._seen: set[str] = set()
+        self._asked: list[Tactic] = []
+        self._scored: list[tuple[float, Tactic]] = []
 
-    def attacked(self, attacks: Attacks) -> Scenario:
-        """The scenario with these attacks in place of its own."""
-        return self.scenario.replace({"attack": attacks, "metrics.reference": True})
+    def ask(self, count: int, breed: bool = False) -> list[Attacks]:
+        """Up to `count` attacks that it has not tried. With `breed` it skips the repertoire."""
+        self._asked, generation = [], []
+        for tactic in islice(self._candidates(breed), _PATIENCE * count):
+            attacks = self._space.attacks(tactic)
+            if attacks and (text := json.dumps(attacks)) not in self._seen:
+                self._seen.add(text)
+                self._asked.append(tactic)
+                generation.append(attacks)
+            if len(generation) == count:
+                break
+        return generation
 
-    def _is_out(self, attempt: Attempt) -> bool:
-        return self.stealthy and attempt.noticed
+    def tell(self, scores: Sequence[float]) -> None:
+        """Takes the last generation's. Higher is better for the attacker."""
+        self._scored += zip(scores, self._asked, strict=True)
+        self._scored.sort(key=lambda each: -each[0])
 
-    def _judge(self, attacks: Attacks, rows: Rows) -> Attempt:
-        for row in (row for row in rows if row["status"] == "failed"):
-            raise RunError(f"a run failed under the attack {attacks}: {row['message']}")
-        harm = float(np.mean([row[self.goal] for row in rows]))
-        noticed = any(row["detection_delay"] is not None for row in rows)
-        return Attempt(attacks, 0.0 if math.isnan(harm) else harm, noticed)
+    def _candidates(self, breed: bool) -> Iterator[Tactic]:
+        while self.repertoire and not breed:
+            yield self.repertoire.popleft()
+        # Of tactics that did exactly alike, one is enough: they differ in what has no effect.
+        parents = list(dict(self._scored).values())[:_PARENTS]
+        while True:
+            other = self._tactics.draw()
+            if not parents or self._rng.random() < _NEWCOMERS:
+                yield other
+            else:
+                better, worse = sorted(self._rng.integers(len(parents), size=2))
+                mate = parents[worse] if self._rng.random() < _NEWCOMERS else other
+                yield self._tactics.vary(parents[better], mate)

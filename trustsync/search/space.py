@@ -1,4 +1,8 @@
-"""An attacker's budget, and the attack that each point of the unit cube stands for."""
+"""An attacker's budget, and the `[[attack]]` tables that a tactic comes to within it.
+
+Nothing here knows a defence, beyond the names and bounds of the fields that its messages carry. No
+table has `lie`, which rests on what a defence declares for it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,25 +11,31 @@ from typing import Any
 
 import numpy as np
 
+from agents.declarations import HUGE, MessageField
 from agents.specs import AgentId
+from agents.view import Link
+from coordinator import limits
 from coordinator.errors import ScenarioError, suggestion
+from coordinator.measures.attempts import Attacks
+from coordinator.scenario.attacks import point_of
 from coordinator.scenario.scenario import Scenario
-from detection.arrays import Vector
+from trustsync.search.tactics import Claim, Tactic
 
 PLACES = ("actuator", "sensor", "link", "liar", "two-faced", "stubborn")
 MOST_AGENTS = 20
 
-Attacks = list[dict[str, Any]]
+Keys = dict[str, Any]
 
 _DECADES = 3  # of amplitude, below the budget's
-_CHOICES = 7  # place, start, amplitude, frequency, phase, turn of phase, and bursts
+_LATEST = 0.6  # the share of the run after which no attack starts, so that the tail shows its harm
+_FAR = 1e3  # stands in for the bound of a field that declares none
 
 
 @dataclass(frozen=True)
 class Budget:
     """So many `agents`, from `among` those, attacked `on` one of the `PLACES`.
 
-    The signal is a sine of up to the `amplitude` in each component, from no earlier than `after`.
+    A signal is a sine of up to the `amplitude` in each component, from no earlier than `after`.
     """
 
     agents: int = 1
@@ -36,86 +46,176 @@ class Budget:
 
 
 class AttackSpace:
-    """A good part of each range goes to the value that theory suggests.
+    """For messages with some `fields`. An attack on a link takes one of the `links`.
 
-    Those are the earliest start, the largest amplitude, the plant's own frequencies, and no rest.
+    By default those are all, or all that leave the agents that the budget names.
     """
 
-    def __init__(self, scenario: Scenario, budget: Budget) -> None:
-        self._scenario, self._budget, graph = scenario, budget, scenario.graph
+    def __init__(
+        self,
+        scenario: Scenario,
+        budget: Budget,
+        fields: Sequence[MessageField],
+        links: Sequence[Link] | None = None,
+    ) -> None:
+        self._scenario, self.budget, graph = scenario, budget, scenario.graph
+        self.fields = {field.name: field for field in fields if field.name != "state"}
         followers = [i for i, heard in enumerate(graph.senders) if heard]
         self._among = [i for i in followers if i not in scenario.population.leaders]
         if budget.among:
             self._among = list(dict.fromkeys(graph.find("among", agent) for agent in budget.among))
+        senders = set(self._among if budget.among else range(len(graph.agents)))
+        leaving = [(graph.agents[s], graph.agents[r]) for s, r, _ in graph.links if s in senders]
+        self._links = links or leaving
         self._check()
-        self.dimensions, dt = _CHOICES + 2 * budget.agents, scenario.settings.dt
-        modes = np.linalg.eigvals(scenario.loop.Ad)
+        modes, dt = np.linalg.eigvals(scenario.loop.Ad), scenario.settings.dt
         lasting = modes[np.abs(modes) >= np.abs(modes).max() - 1e-6]
         self._resonances = np.unique(np.abs(np.angle(lasting) / dt).round(6)).tolist()
 
-    def amplitude(self, point: Vector) -> float:
-        """That of a point's signal."""
-        below = _DECADES * max(1 - point[2] / 0.9, 0.0)
-        return min(_rounded(self._budget.amplitude * 10**-below), self._budget.amplitude)
-
-    def attacks(self, point: Vector) -> Attacks:
-        """The scenario's `[[attack]]` entries for a point."""
-        place, duration = _pick(self._budget.on, point[0]), self._scenario.settings.duration
-        wait = max(point[1] - 0.4, 0.0) * (duration - self._budget.after)
-        timing = {"start": self._budget.after + round(wait, 2)}
-        if point[6] > 0.8:
-            timing["period"] = _rounded(_between(*self._times(), (point[6] - 0.8) * 5))
-        free, found = list(self._among), []
-        for who, whom in point[_CHOICES:].reshape(-1, 2):
-            free.remove(agent := _pick(free, who))
-            found += [timing | entry for entry in self._entries(place, agent, whom, point)]
+    def attacks(self, tactic: Tactic) -> Attacks:
+        """The tables of a tactic; none if it does nothing here."""
+        free, found = self.targets(tactic.place), []
+        for share in tactic.targets[: len(free)]:
+            target = free.pop(_pick(range(len(free)), share))
+            found += (self._on_link if tactic.place == "link" else self._at)(target, tactic)
         return found
 
-    def _entries(self, place: str, agent: int, whom: float, point: Vector) -> Attacks:
-        scenario, ids = self._scenario, self._scenario.agents
-        hearers = [ids[i] for i in scenario.graph.receivers[agent]]
-        (states, inputs), plants = scenario.loop.Bd.shape, scenario.population.plants
-        own = plants.regulators[agent].Bd.shape if plants.regulators else (states, inputs)
-        one = {"on": "actuator", "agent": ids[agent]}
-        if place == "sensor":
-            size = len(plants.observer.C) if plants.observer else own[0]
-            return [one | {"on": "sensor", "signal": self._sine(point, size)}]
-        if place == "link" and hearers:
-            link = [ids[agent], _pick(hearers, whom)]
-            return [{"on": "link", "link": link, "signal": self._sine(point, states)}]
-        if place == "two-faced" and hearers:
-            turned = np.roll(np.array(hearers, object), int(whom * len(hearers))).tolist()
-            half = (len(turned) + 1) // 2
-            return [
-                one | {"on": "broadcast", "to": to, "signal": self._sine(point, inputs, sign)}
-                for to, sign in ((turned[:half], 1), (turned[half:], -1))
-                if to
-            ]
-        if place == "actuator":
-            return [one | {"signal": self._sine(point, own[1])}]
-        liar = one | {"on": "exosystem" if plants.regulators else "actuator", "lie": True}
-        if place == "stubborn" and not plants.regulators:
-            return [liar | {"distrust": True, "signal": {"kind": "constant", "value": 0.0}}]
-        return [liar | {"signal": self._sine(point, inputs)}]
+    def targets(self, place: str) -> list[Any]:
+        """The links, or the agents' indices."""
+        return list(self._links if place == "link" else self._among)
 
-    def _sine(self, point: Vector, size: int, sign: int = 1) -> dict[str, Any]:
-        omega = _rounded(2 * math.pi / _between(*self._times(), 2 * point[3] - 1))
-        if point[3] < 0.5:
-            omega = _pick(self._resonances, 2 * point[3])
-        phase = 2 * math.pi * (point[4] + point[5] * np.arange(size))
-        if omega == 0:
-            value = sign * self.amplitude(point) * np.where(np.sin(phase) < 0, -1, 1)
+    def _at(self, agent: Any, tactic: Tactic) -> Attacks:
+        ids, place = self._scenario.agents, tactic.place
+        hearers = [ids[i] for i in self._scenario.graph.receivers[agent]]
+        one = {"agent": ids[agent]}
+        if place in ("actuator", "sensor"):
+            size = point_of("on", place, self._scenario.population, agent)[1]
+            return [{"on": place} | one | self._signal(tactic, size)]
+        if not hearers:
+            return []
+        turned = np.roll(np.array(hearers, object), int(tactic.audience * len(hearers))).tolist()
+        half = turned[: len(turned) // 2] if place == "two-faced" else []
+        found = self._within(agent, tactic, 1)
+        if half and found:  # its double does the opposite
+            found[0] |= {"to": turned[len(half) :]} if found[0]["on"] == "broadcast" else {}
+            found += [each | {"to": half} for each in self._within(agent, tactic, -1)]
+        calm = [name for name in ("belief", "trust") if tactic.calm and name in self.fields]
+        message, to = {"on": "message"} | one, {"to": half} if half else {}
+        found += [message | {"field": name, "claim": 1.0} | self._span(tactic) for name in calm]
+        found += [message | to | self._claim(claim, tactic) for claim in tactic.claims]
+        if tactic.silent != "never":
+            jam = {"on": "dos", "links": [[ids[agent], i] for i in half or hearers]}
+            found.append(
+                (jam if tactic.jams else {"on": "silence"} | one | to) | self._hush(tactic)
+            )
+        return found if any("agent" in each for each in found) else []
+
+    def _on_link(self, link: Link, tactic: Tactic) -> Attacks:
+        on_link: Keys = {"on": "link", "link": list(link)}
+        found = [on_link | self._claim(claim, tactic) for claim in tactic.claims]
+        if tactic.way:
+            offset = self._signal(tactic, len(self._scenario.loop.A))
+            found.insert(0, on_link | ({"explain": True} if tactic.covered else {}) | offset)
+        if tactic.silent != "never":
+            found.append(on_link | {"on": "dos"} | self._hush(tactic))
+        return found
+
+    def _within(self, agent: int, tactic: Tactic, sign: int) -> Attacks:
+        """What a compromised agent does to itself: its push, and whom it obeys."""
+        scenario, one = self._scenario, {"agent": self._scenario.agents[agent]}
+        senders, inputs = scenario.graph.senders[agent], len(scenario.loop.K)
+        way, obeys, found = tactic.way, tactic.obeys, []
+        if tactic.place == "stubborn":
+            way, obeys = None, "never" if obeys == "always" else obeys
+        doctoring = {"checked": tactic.way == "inbox", "trusting": tactic.covered}
+        explained = {"explain": True} if tactic.covered or way == "message" else {}
+        if way in ("law", "inbox") and senders:
+            keys: Keys = dict(doctoring)
+            if tactic.cited is not None:
+                keys["senders"] = [scenario.agents[_pick(senders, tactic.cited)]]
+            found.append({"on": "inbox"} | one | keys | self._signal(tactic, inputs, sign))
+        elif way:
+            own = "exosystem" if scenario.population.regulators else "actuator"
+            on = {"sensor": "sensor", "message": "broadcast"}.get(way, own)
+            size = point_of("on", on, scenario.population, agent)[1] if on == "sensor" else inputs
+            found.append({"on": on} | one | explained | self._signal(tactic, size, sign))
+        if obeys != "always" and senders:
+            wish = self._sine(tactic, inputs, 0 if obeys == "never" else sign)
+            keys = doctoring | {"each": obeys == "each", "signal": wish} | self._span(tactic)
+            found.append({"on": "obedience"} | one | keys)
+        return found
+
+    def _claim(self, claim: Claim, tactic: Tactic) -> Keys:
+        """A value that the field's bounds allow. Quarters are likely to mean something."""
+        field = self.fields[claim.field]
+        if claim.level == "offset":
+            size = len(self._scenario.loop.K) if field.name == "inputs" else field.width or 1
+            signal = self._sine(tactic, size if size <= limits.STATE_DIMENSION else 1, 1)
+            return {"field": field.name, "signal": signal} | self._span(tactic)
+        far = self.budget.amplitude if field.name == "inputs" else _FAR
+        low = field.low if field.low > -HUGE else min(field.high, 0.0) - far
+        high = field.high if field.high < HUGE else max(field.low, 0.0) + far
+        if field.low > -HUGE and field.high < HUGE:
+            between = low + (high - low) * _pick([0.25, 0.5, 0.75], claim.share)
+        else:
+            between = min(max(round(far**claim.share), low), high)
+        value = {"default": field.default, "low": low, "high": high, "between": between}
+        return {"field": field.name, "claim": float(value[claim.level])} | self._span(tactic)
+
+    def _signal(self, tactic: Tactic, size: int, sign: int = 1) -> Keys:
+        return (
+            {"signal": self._sine(tactic, size, sign)} | self._span(tactic) | self._bursts(tactic)
+        )
+
+    def _span(self, tactic: Tactic) -> Keys:
+        after, duration = self.budget.after, self._scenario.settings.duration
+        start = after + self._whole_steps(tactic.start * _LATEST * (duration - after))
+        if tactic.length is None:
+            return {"start": start}
+        return {"start": start, "stop": round(start + self._time(tactic.length), 9)}
+
+    def _bursts(self, tactic: Tactic) -> Keys:
+        if tactic.period is None:
+            return {}
+        return {"period": self._time(tactic.period), "duty": round(0.1 + 0.7 * tactic.duty, 2)}
+
+    def _hush(self, tactic: Tactic) -> Keys:
+        """A silence lasts two steps beyond a burst, for the messages that would tell of its end."""
+        span, bursts = self._span(tactic), self._bursts(tactic)
+        if not bursts:
+            return span
+        period, duty = bursts["period"], bursts["duty"]
+        if tactic.silent == "during":
+            longer = round(duty + 2 * self._scenario.settings.dt / period, 3)
+            return span | {"period": period, "duty": min(longer, 1.0)}
+        later = {key: round(time + duty * period, 9) for key, time in span.items()}
+        return later | {"period": period, "duty": round(1 - duty, 2)}
+
+    def _sine(self, tactic: Tactic, size: int, sign: int) -> Keys:
+        budget = self.budget.amplitude
+        amplitude = sign * min(_rounded(budget * 10 ** (-_DECADES * tactic.weaker)), budget)
+        omega = _pick(self._resonances, 2 * tactic.phase % 1)
+        if tactic.rate is not None:
+            omega = _rounded(2 * math.pi / self._time(tactic.rate))
+        phase = 2 * math.pi * ((tactic.phase + tactic.turn * np.arange(size)) % 1)
+        if omega == 0 or not sign:
+            value = amplitude * np.where(np.sin(phase) < 0, -1, 1)
             return {"kind": "constant", "value": value.tolist()}
-        amplitude, phases = sign * self.amplitude(point), (phase % (2 * math.pi)).round(2).tolist()
+        phases = phase.round(2).tolist()
         return {"kind": "sine", "amplitude": amplitude, "omega": omega, "phase": phases}
 
-    def _times(self) -> tuple[float, float]:
-        """The shortest and the longest period of a signal or of bursts."""
+    def _time(self, share: float) -> float:
+        """From five steps to the whole run, evenly in the logarithm."""
         settings = self._scenario.settings
-        return 10 * settings.dt, max(settings.duration, 10 * settings.dt)
+        least = 5 * settings.dt
+        return self._whole_steps(least * max(settings.duration / least, 1.0) ** share)
+
+    def _whole_steps(self, seconds: float) -> float:
+        dt = self._scenario.settings.dt
+        return float(f"{math.floor(seconds / dt + 1e-9) * dt:.12g}")
 
     def _check(self) -> None:
-        budget, duration = self._budget, self._scenario.settings.duration
+        budget, duration = self.budget, self._scenario.settings.duration
         most = min(len(self._among), len(self._scenario.agents) - 1, MOST_AGENTS)
         if not 1 <= budget.agents <= most:
             raise ScenarioError(f"agents: must be from 1 to {most} here, got {budget.agents}")
@@ -129,10 +229,6 @@ class AttackSpace:
 
 def _pick(choices: Sequence[Any], share: float) -> Any:
     return choices[min(int(share * len(choices)), len(choices) - 1)]
-
-
-def _between(low: float, high: float, share: float) -> float:
-    return float(low * (high / low) ** share)
 
 
 def _rounded(value: float) -> float:

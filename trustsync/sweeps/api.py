@@ -1,26 +1,26 @@
 """Sweeps from Python."""
 
 import os
-from collections.abc import Iterable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agents.plugins import allow, shipped
 from coordinator.errors import ScenarioError
-from coordinator.scenario.code import is_in_memory, permit
+from coordinator.scenario.code import permit
 from coordinator.scenario.scenario import Scenario
-from coordinator.storage import user_path, write_whole
+from coordinator.storage import user_path, write_json, write_whole
 from transport.platforms import cores
 from trustsync.catalogue import Source, load
 from trustsync.progress import Progress
 from trustsync.report.cells import cell
 from trustsync.sweeps import table as tables
-from trustsync.sweeps.driving import Driver
+from trustsync.sweeps.driving import Driver, Job
 from trustsync.sweeps.folder import SweepFolder
-from trustsync.sweeps.plan import prepare
-from trustsync.sweeps.pools import Pool, dask_pool, local_pool, own_pool
+from trustsync.sweeps.plan import part_path, point_files, prepare
+from trustsync.sweeps.pools import check_jobs, open_pool
 from trustsync.sweeps.report import study_lines, summary_latex, summary_text, write_sweep_report
+from trustsync.sweeps.worker import failure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,19 +56,15 @@ class Sweep(SweepFolder):
             allow_code: Let the scenario load plug-in files and FMUs. A class that a notebook
                 defines needs no such leave.
         """
-        if jobs is not None and jobs < 1:
-            raise ScenarioError(f"jobs: must be at least 1, got {jobs}")
+        check_jobs(jobs)
         files = () if allow_code else self.path.glob("points/*/files/*")
         code = (file for file in files if file.suffix in (".py", ".fmu"))
         for foreign in [file for file in code if allow([file]).keys() - shipped()]:
             permit(Scenario.read(foreign.parent.parent / "scenario.toml"), allow_code)
         with Progress(bars=progress) as display:
-            display.load_kernels()  # once, and not in each worker
             display.notice(f"if interrupted, resume with: trustsync sweep {self.path}")
-            if jobs and scheduler is not None:
-                display.warn("jobs has no effect with a scheduler, which has its own workers")
-            with self._pool(jobs, scheduler) as pool:
-                Driver(self.path, pool, allow_code, display).run()
+            with open_pool(jobs, scheduler, display) as pool:
+                Driver(pool, self.path, display).run(self._lacking(display, allow_code))
             self.__dict__.pop("table", None)
             tables.write_table(self.path, self.table)
             self.export(self.path / "results.tex")
@@ -79,10 +75,16 @@ class Sweep(SweepFolder):
                 self.report()
         return self
 
-    def _pool(self, jobs: int | None, scheduler: Any) -> AbstractContextManager[Pool]:
-        if is_in_memory(file.read_bytes() for file in self.path.glob("points/*/files/*.py")):
-            return own_pool()
-        return local_pool(int(jobs or cores())) if scheduler is None else dask_pool(scheduler)
+    def _lacking(self, display: Progress, allow_code: bool) -> Iterator[Job]:
+        how = {"allow_code": allow_code, "trace": self.plan.trace_points}
+        for batch in self.plan.batches():
+            display.progress("sweeping", batch.first, self.plan.runs)
+            part, problem = part_path(self.path, batch), self.plan.problems[batch.point]
+            if problem:
+                write_json(part, failure(len(batch.seeds), problem))
+            elif not part.exists():
+                files = point_files(self.path, batch.point)
+                yield Job(part, how | {"files": files, "seeds": batch.seeds})
 
     def _repr_html_(self) -> str:
         figure = self.plot() if (self.table["status"] != "failed").any() else None

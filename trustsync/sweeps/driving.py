@@ -1,57 +1,56 @@
-"""Running the batches that a sweep folder still lacks."""
+"""Keeps a pool fed with tasks, and writes each result to its part of a folder."""
 
 import queue
 import time
 from collections import deque
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from coordinator.errors import RunError
 from coordinator.storage import write_json
 from trustsync.progress import Progress
-from trustsync.sweeps.plan import Batch, Plan, point_files
 from trustsync.sweeps.pools import Pool
-from trustsync.sweeps.worker import Result, failure
+from trustsync.sweeps.worker import Result, Task, failure, joined, pieces_of, runs_of
 
 NO_WORKER_SECONDS = 600.0
 _QUEUED_PER_WORKER = 3
 
 
-def part_path(folder: Path, batch: Batch) -> Path:
-    """Where a batch's result is. It appears whole, so its presence means that the batch is done."""
-    return folder / "parts" / f"{batch.first:07d}.json"
+@dataclass(frozen=True)
+class Job:
+    """A task, and the `part` that gets its result. `pieces` has those of its single runs."""
+
+    part: Path
+    task: Task
+    pieces: dict[int, Result] = field(default_factory=dict)
 
 
 class Driver:
-    """Keeps a pool fed. A batch that kills its worker is tried again seed by seed."""
+    """A task that kills its worker is tried again run by run."""
 
-    def __init__(self, folder: Path, pool: Pool, allow_code: bool, listener: Progress) -> None:
-        self._folder, self._pool, self._allow_code = folder, pool, allow_code
-        self._listener, self._plan = listener, Plan.read(folder)
-        lacking = [b for b in self._plan.batches() if not part_path(folder, b).exists()]
-        self._waiting: deque[tuple[Batch, Batch | None]] = deque((batch, None) for batch in lacking)
-        self._done = self._plan.runs - sum(len(batch.seeds) for batch in lacking)
-        self._pieces: dict[int, dict[int, Result]] = {}
+    def __init__(self, pool: Pool, folder: Path, listener: Progress) -> None:
+        self._pool, self._folder, self._listener = pool, folder, listener
+        self._again: deque[tuple[Job, int, Task]] = deque()
         self._last_worker: float | None = None
         self._said = False
 
-    def run(self) -> None:
-        """Returns when every batch has its part."""
+    def run(self, jobs: Iterable[Job]) -> None:
+        """Returns when every job has its part. It takes each only when there is room for it."""
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        running: dict[Any, tuple[Batch, Batch | None]] = {}
-        while self._waiting or running:
-            self._listener.progress("sweeping", self._done, self._plan.runs)
+        running: dict[Any, tuple[Job, int | None]] = {}
+        fresh, more = ((job, None, job.task) for job in jobs), True
+        while more or running or self._again:
             room = _QUEUED_PER_WORKER * max(self._count_workers(), 1) - len(running)
-            for _ in range(min(room, len(self._waiting))):
-                batch, whole = self._waiting.popleft()
-                if problem := self._plan.problems[batch.point]:
-                    self._finish(batch, whole, failure(batch.seeds, problem))
-                else:
-                    running[future := self._submit(batch)] = batch, whole
-                    future.add_done_callback(finished.put)
+            if room > 0 and (work := self._again.popleft() if self._again else next(fresh, None)):
+                running[future := self._pool.submit(work[2])] = work[:2]
+                future.add_done_callback(finished.put)
+                wait = 0.0
+            else:
+                more, wait = more and room <= 0, 1.0 if running else 0.0
             try:
-                future = finished.get(timeout=1.0 if running else 0.0)
+                future = finished.get(timeout=wait)
             except queue.Empty:
                 continue
             self._collect(future, *running.pop(future))
@@ -62,43 +61,28 @@ class Driver:
         if count := self._pool.workers():
             self._last_worker, self._said = now, False
         elif self._last_worker is not None and now - self._last_worker > NO_WORKER_SECONDS:
-            gone = f"no worker has been left for {NO_WORKER_SECONDS:g} s"
-            raise RunError(f"the sweep stopped, and can be resumed: {gone}", self._folder)
+            raise self._stopped(f"no worker has been left for {NO_WORKER_SECONDS:g} s")
         elif not self._said:
             self._said = True
             self._listener.warn("the scheduler has no worker at present; waiting for one")
         return count
 
-    def _submit(self, batch: Batch) -> Any:
-        task = {"files": point_files(self._folder, batch.point), "seeds": batch.seeds}
-        trace = self._plan.trace_points
-        return self._pool.submit(task | {"allow_code": self._allow_code, "trace": trace})
-
-    def _collect(self, future: Any, batch: Batch, whole: Batch | None) -> None:
+    def _collect(self, future: Any, job: Job, piece: int | None) -> None:
         try:
             result = future.result()
         except self._pool.lost as error:
-            if whole is None:
-                singles = (
-                    replace(batch, first=batch.first + i, seeds=[s])
-                    for i, s in enumerate(batch.seeds)
-                )
-                self._waiting.extend((single, batch) for single in singles)
+            if piece is None:
+                self._again.extend((job, *each) for each in enumerate(pieces_of(job.task)))
                 return
-            result = failure(batch.seeds, str(error))
+            result = failure(1, str(error))
         except Exception as error:
-            raise RunError(
-                f"the sweep stopped, and can be resumed: {error!r}", self._folder
-            ) from error
-        self._finish(batch, whole, result)
-
-    def _finish(self, batch: Batch, whole: Batch | None, result: Result) -> None:
-        self._done += len(batch.seeds)
-        if whole is not None:
-            pieces = self._pieces.setdefault(whole.first, {})
-            pieces[batch.first] = result
-            if len(pieces) < len(whole.seeds):
+            raise self._stopped(repr(error)) from error
+        if piece is not None:
+            job.pieces[piece] = result
+            if len(job.pieces) < runs_of(job.task):
                 return
-            rows = [pieces[first]["rows"][0] for first in sorted(pieces)]
-            batch, result = whole, self._pieces.pop(whole.first)[whole.first] | {"rows": rows}
-        write_json(part_path(self._folder, batch), result)
+            result = joined([job.pieces[number] for number in sorted(job.pieces)])
+        write_json(job.part, result)
+
+    def _stopped(self, cause: str) -> RunError:
+        return RunError(f"the work stopped, and can be resumed: {cause}", self._folder)

@@ -130,6 +130,17 @@ def point_folder(folder: Path, point: int) -> Path:
     return folder / "points" / str(point)
 
 
+def most_copies(scenario: Scenario) -> int:
+    """How many runs of a scenario are worth making as one batch."""
+    size = (len(scenario.agents) + len(scenario.graph.links)) * len(scenario.loop.A)
+    return min(_BATCH_VALUES // size, _MOST_SEEDS)
+
+
+def part_path(folder: Path, batch: Batch) -> Path:
+    """Where a batch's result is. It appears whole, so its presence means that the batch is done."""
+    return folder / "parts" / f"{batch.first:07d}.json"
+
+
 def read_settings(folder: Path, point: int) -> Settings:
     """A point's keys, without the work of resolving them."""
     keys = read_toml(path := point_folder(folder, point) / "scenario.toml")
@@ -267,8 +278,7 @@ def _resolve(base: Scenario, point: dict[str, Any], allow_code: bool, share: int
         deployment = scenario.deploy(allowed) if allowed else None
     except ScenarioError as error:
         return _Point(share, str(error))
-    size = (len(scenario.agents) + len(scenario.graph.links)) * len(scenario.loop.A)
-    most = 2 if deployment and not deployment.batched else min(_BATCH_VALUES // size, _MOST_SEEDS)
+    most = 2 if deployment and not deployment.batched else most_copies(scenario)
     return _Point(
         max(1, min(most, share)),
         files=resolved_files(scenario),

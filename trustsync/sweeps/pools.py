@@ -7,14 +7,16 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgpack
 
 from coordinator.environment import light_environment
 from coordinator.errors import RunError, ScenarioError
-from transport.platforms import own_group
+from coordinator.scenario.code import is_in_memory
+from transport.platforms import cores, own_group
+from trustsync.progress import Progress
 from trustsync.sweeps.worker import Result, Task, perform
 
 
@@ -29,6 +31,30 @@ class Pool:
     submit: Callable[[Task], Any]
     workers: Callable[[], int]
     lost: tuple[type[Exception], ...] = (WorkerLost,)
+
+
+def check_jobs(jobs: int | None) -> None:
+    """Refuses a number of worker processes that cannot do any work."""
+    if jobs is not None and jobs < 1:
+        raise ScenarioError(f"jobs: must be at least 1, got {jobs}")
+
+
+@contextmanager
+def open_pool(jobs: int | None, scheduler: Any, display: Progress) -> Iterator[Pool]:
+    """A Dask cluster, or else `jobs` processes. Classes that no other process has run here."""
+    display.load_kernels()  # once, and not in each worker
+    if jobs and scheduler is not None:
+        display.warn("jobs has no effect with a scheduler, which has its own workers")
+    with local_pool(int(jobs or cores())) if scheduler is None else dask_pool(scheduler) as pool:
+
+        def submit(task: Task) -> Any:
+            if not is_in_memory(task["files"].values()):
+                return pool.submit(task)
+            future: Future[Result] = Future()
+            future.set_result(perform(task))
+            return future
+
+        yield replace(pool, submit=submit)
 
 
 class _Worker:
@@ -87,18 +113,6 @@ def local_pool(jobs: int) -> Iterator[Pool]:
         threads.shutdown(cancel_futures=True)
         for worker in started:
             worker.process.communicate()
-
-
-@contextmanager
-def own_pool() -> Iterator[Pool]:
-    """This process alone, for classes that no other has."""
-
-    def submit(task: Task) -> Future[Result]:
-        future: Future[Result] = Future()
-        future.set_result(perform(task))
-        return future
-
-    yield Pool(submit, lambda: 1)
 
 
 @contextmanager

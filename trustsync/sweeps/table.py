@@ -11,8 +11,7 @@ from scipy.special import stdtrit
 from coordinator.errors import ScenarioError
 from coordinator.storage import read_json, write_whole
 from trustsync.export import as_text
-from trustsync.sweeps.driving import part_path
-from trustsync.sweeps.plan import PLAN, Batch, Plan
+from trustsync.sweeps.plan import PLAN, Batch, Plan, part_path
 
 FIGURES = (
     "error", "spread", "settling_time", "detection_delay", "false_alarms", "links_rightly_cut",

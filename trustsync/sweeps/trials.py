@@ -1,64 +1,167 @@
-"""Runs of unrelated scenarios on a pool, for their figures alone."""
+"""Studies that decide what to run next from what has run, on a sweep's pool, and can resume.
 
+A study is a generator: it yields tasks, is sent their rows, and returns its findings. Each result
+is kept under the digest of its task. So after an interruption the study simply starts again, and
+finds what it asks for already there, unless a plug-in has changed since.
+"""
+
+import hashlib
+import json
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+import os
+import re
+from collections.abc import Generator, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgpack
 
 from coordinator.errors import ScenarioError
-from coordinator.scenario.code import is_in_memory
+from coordinator.measures.attempts import Attacks
 from coordinator.scenario.saving import resolved_files
 from coordinator.scenario.scenario import Scenario
-from transport.platforms import cores
+from coordinator.schema.schedule import WITHIN_AGENTS
+from coordinator.storage import claim, jsonable, read_json, user_path, write_json
+from coordinator.versions import __version__
 from trustsync.progress import Progress
-from trustsync.sweeps.pools import Pool, local_pool, own_pool
-from trustsync.sweeps.worker import failure
+from trustsync.sweeps.driving import Driver, Job
+from trustsync.sweeps.plan import most_copies
+from trustsync.sweeps.pools import Pool
+from trustsync.sweeps.worker import Task, runs_of
+
+PLAN = "plan.json"
 
 Rows = list[dict[str, Any]]
-"""A sweep's row for each seed. Error and spread are infinite if it diverged, and NaN if unknown."""
+"""A sweep's row for each run. Error and spread are infinite if it diverged, and NaN if unknown."""
+
+Findings = TypeVar("Findings")
+Study = Generator[list[Task], list[Rows], Findings]
+
+
+def attempting(
+    scenario: Scenario,
+    attempts: Sequence[Attacks],
+    seeds: Sequence[int],
+    boxes: Sequence[int] = (),
+    most: int = 32,
+) -> Study[list[Rows]]:
+    """The rows of each attempt, with one for each seed. `boxes` is as in a `Task`.
+
+    A batch has at `most` so many runs, so that one search keeps more than one worker busy.
+    """
+    together = max(min(most_copies(scenario), most) // len(seeds), 1)
+    # One double would make a whole batch run twice, so attempts that have one go by themselves.
+    doubled = [any("to" in a and a["on"] in WITHIN_AGENTS for a in each) for each in attempts]
+    kinds = ([k for k, own in enumerate(doubled) if own == kind] for kind in (False, True))
+    batches = [kind[k : k + together] for kind in kinds for k in range(0, len(kind), together)]
+    shared = {"files": resolved_files(scenario), "seeds": list(seeds), "boxes": list(boxes)}
+    rows = chain(*(yield [shared | {"attempts": [attempts[k] for k in each]} for each in batches]))
+    found = {k: list(islice(rows, len(seeds))) for k in chain(*batches)}
+    return [found[k] for k in range(len(attempts))]
+
+
+def side_by_side(studies: Sequence[Study[Findings]]) -> Study[list[Findings]]:
+    """The findings of some studies that each ask only once."""
+    asked = [next(study) for study in studies]
+    rows, findings = iter((yield list(chain(*asked)))), []
+    for study, tasks in zip(studies, asked, strict=True):
+        try:
+            study.send(list(islice(rows, len(tasks))))
+        except StopIteration as end:
+            findings.append(end.value)
+    return findings
+
+
+def claim_or_resume(
+    out: str | os.PathLike[str] | None,
+    parent: Path,
+    name: str,
+    plan: dict[str, Any],
+    outputs: Sequence[str],
+) -> Path:
+    """A new folder for a plan, or `out` if that has the same one.
+
+    The plan's `code` may differ while the first of the `outputs`, which is written last, is not
+    there: the user has mended a plug-in.
+    """
+    plan = jsonable(plan)
+    if out and (stored := user_path(out) / PLAN).is_file():
+        folder, known = stored.parent, read_json(stored)
+        known |= {} if (folder / outputs[0]).exists() else {"code": plan["code"]}
+        if differing := [key for key in plan if known.get(key) != plan[key]]:
+            raise ScenarioError(
+                f"{out} holds other work, which differs in its {differing[0]}, "
+                "and nothing is overwritten: choose another --out"
+            )
+    else:
+        folder = claim(out, parent, name, PLAN, [*outputs, "parts"])
+    write_json(folder / PLAN, plan)
+    (folder / "parts").mkdir(exist_ok=True)
+    return folder
+
+
+def in_users_terms(message: str, scenario: Scenario) -> str:
+    """A worker's message, with the user's own files in place of its copies."""
+    homes = [scenario.resources.locate(name) for name in scenario.resources.code]
+
+    def original(match: re.Match[str]) -> str:
+        return str(next((p for home in homes if (p := home.parent / match[1]).exists()), match[0]))
+
+    return re.sub(r"(?:[^\s(]*[/\\])?\bfiles[/\\]([\w./\\-]+\.(?:py|fmu))", original, message)
+
+
+def code_digest(*scenarios: Scenario) -> str:
+    """What identifies the files that some scenarios name, with those that their plug-ins import."""
+    files = (resolved_files(scenario) | {"scenario.toml": b""} for scenario in scenarios)
+    return hashlib.sha256(msgpack.packb(list(files))).hexdigest()
 
 
 class Trials:
-    """Counts what it has run towards a `total`, for the progress bar on its `display`.
+    """Runs studies on a pool, and keeps the results in a folder."""
 
-    Classes that have no file run `here`, and not on the pool.
-    """
+    def __init__(self, pool: Pool, folder: Path, display: Progress, allow_code: bool) -> None:
+        self._pool, self._folder, self._display, self.allow_code = pool, folder, display, allow_code
 
-    def __init__(
-        self, pool: Pool, here: Pool, allow_code: bool, display: Progress, phase: str, total: int
-    ):
-        self._pool, self._here, self._allow_code, self.display = pool, here, allow_code, display
-        self._phase, self._total, self._done = phase, total, 0
+    def run(self, studies: Sequence[Study[Findings]], phase: str, runs: int = 0) -> list[Findings]:
+        """Their findings. They take turns in rounds, so that a pool has enough to do.
 
-    def start(self, scenario: Scenario, seeds: Sequence[int]) -> Callable[[], Rows]:
-        """Hands in a scenario. The function that it gives waits for the result."""
-        task = {"files": resolved_files(scenario), "seeds": list(seeds), "trace": 0}
-        pool = self._here if is_in_memory(scenario.resources.code.values()) else self._pool
-        future = pool.submit(task | {"allow_code": self._allow_code})
+        Progress is shown as a share of so many `runs`, or else of the turns that are left.
+        """
+        findings: dict[int, Findings] = {}
+        awaited: dict[int, list[Path]] = {}
 
-        def rows() -> Rows:
-            try:
-                result = future.result()
-            except self._pool.lost as error:
-                result = failure(task["seeds"], str(error))  # type: ignore[arg-type]
-            self._done += 1
-            self.display.progress(self._phase, self._done, self._total)
-            return [_with_numbers(row) for row in result["rows"]]
+        done = 0
 
-        return rows
+        def jobs() -> Iterator[Job]:
+            nonlocal done
+            for number in [number for number in range(len(studies)) if number not in findings]:
+                self._display.progress(phase, done, runs or done + len(studies) - len(findings))
+                rows: Any = list(map(_read, awaited[number])) if number in awaited else None
+                try:
+                    tasks = studies[number].send(rows)
+                except StopIteration as end:
+                    findings[number] = end.value
+                    continue
+                awaited[number] = list(map(self._part, tasks))
+                done += sum(map(runs_of, tasks)) if runs else 1
+                for part, task in zip(awaited[number], tasks, strict=True):
+                    if not part.exists() or any(row["status"] == "failed" for row in _read(part)):
+                        yield Job(part, task | {"allow_code": self.allow_code})
+
+        driver = Driver(self._pool, self._folder, self._display)
+        while len(findings) < len(studies):
+            driver.run(jobs())
+        return [findings[number] for number in range(len(studies))]
+
+    def _part(self, task: Task) -> Path:
+        runs = json.dumps([__version__, task | {"files": None}]).encode()
+        digest = hashlib.sha256(runs + msgpack.packb(task["files"])).hexdigest()
+        return self._folder / "parts" / f"{digest[:32]}.json"
 
 
-@contextmanager
-def local_trials(
-    jobs: int | None, allow_code: bool, progress: bool, phase: str, total: int
-) -> Iterator[Trials]:
-    """On `jobs` processes, by default one for each core."""
-    if jobs is not None and jobs < 1:
-        raise ScenarioError(f"jobs: must be at least 1, got {jobs}")
-    with Progress(bars=progress) as display:
-        display.load_kernels()  # once, and not in each worker
-        with local_pool(int(jobs or cores())) as pool, own_pool() as here:
-            yield Trials(pool, here, allow_code, display, phase, total)
+def _read(part: Path) -> Rows:
+    return [_with_numbers(row) for row in read_json(part)["rows"]]
 
 
 def _with_numbers(row: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The work of a sweep: one batch at a time, in a worker process here or on a cluster."""
+"""The work of sweeps and searches: a batch at a time, in a process here or on a cluster."""
 
 import os
 import queue
@@ -10,8 +10,9 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from agents.plugins import describe
+from agents.plugins import Allowed, describe
 from coordinator.errors import RunError, ScenarioError
+from coordinator.measures.attempts import measure_attempts
 from coordinator.measures.metrics import Metrics
 from coordinator.measures.seeds import measure
 from coordinator.scenario.code import permit
@@ -22,20 +23,39 @@ from transport.streams import outlast_readers
 from trustsync.sweeps.plan import write_files
 
 Task = dict[str, Any]
-"""A point's `files`, some `seeds`, `allow_code`, and how many values over time to `trace`."""
+"""A scenario's `files`, some `seeds`, `allow_code`, and how many values over time to `trace`.
+
+With `attempts`, each of those lists of attacks runs with each seed, in place of the scenario's own.
+Their rows then have the intact agents' box at each of the steps in `boxes`.
+"""
 
 Result = dict[str, Any]
-"""`rows`, one for each seed and with any `trace` of it, and the `warnings` of the design."""
+"""`rows`, one for each run and with any `trace` of it, and the `warnings` of the design."""
 
 
-def failure(seeds: list[int], message: str) -> Result:
-    """The result of seeds that could not run."""
-    return {"rows": [{"status": "failed", "message": message} for _ in seeds]}
+def runs_of(task: Task) -> int:
+    """How many rows its result has."""
+    return len(task["seeds"]) * len(task.get("attempts", [[]]))
+
+
+def pieces_of(task: Task) -> list[Task]:
+    """Its runs one by one, in the order of its rows."""
+    each = [{"attempts": [one]} for one in task["attempts"]] if "attempts" in task else [{}]
+    return [task | attempt | {"seeds": [seed]} for attempt in each for seed in task["seeds"]]
+
+
+def joined(results: list[Result]) -> Result:
+    """The result of a task, from those of its pieces."""
+    return results[0] | {"rows": [each["rows"][0] for each in results]}
+
+
+def failure(runs: int, message: str) -> Result:
+    """The result of runs that could not be made."""
+    return {"rows": [{"status": "failed", "message": message} for _ in range(runs)]}
 
 
 def perform(task: Task) -> Result:
-    """Runs a batch. If it fails, its seeds run one by one, so that only the faulty ones fail."""
-    seeds = task["seeds"]
+    """Runs a batch. If it fails, its runs are made one by one, so that only faulty ones fail."""
     with tempfile.TemporaryDirectory() as folder:
         write_files(Path(folder), task["files"])
         try:
@@ -43,27 +63,31 @@ def perform(task: Task) -> Result:
             allowed = permit(scenario, task["allow_code"])
             deployment = scenario.deploy(allowed)
         except ScenarioError as error:
-            return failure(seeds, str(error).replace(folder + os.sep, ""))
+            return failure(runs_of(task), str(error).replace(folder + os.sep, ""))
 
-        def attempt(chosen: int | list[int]) -> Result:
+        def attempt(piece: Task) -> Result:
             try:
-                metrics = measure(scenario, chosen, allowed, trace=task["trace"])
+                measured = _measure(scenario, piece, allowed)
             except Exception as error:
+                if runs_of(piece) > 1:
+                    return joined([attempt(each) for each in pieces_of(piece)])
                 cause = str(error) if isinstance(error, RunError) else describe(error)
-                return failure([0], cause.replace(folder + os.sep, ""))
-            rows, warnings = _rows(metrics, deployment.message_bytes), deployment.warnings
-            _add_traces(rows, metrics, scenario.settings.dt)
-            return jsonable({"rows": rows, "warnings": warnings})  # type: ignore[no-any-return]
+                return failure(1, cause.replace(folder + os.sep, ""))
+            sizes, dt = deployment.message_bytes, scenario.settings.dt
+            rows = [row for metrics in measured for row in _rows(metrics, sizes, dt)]
+            return jsonable({"rows": rows, "warnings": deployment.warnings})  # type: ignore[no-any-return]
 
-        if len(seeds) > 1:
-            together = attempt(seeds)
-            if len(together["rows"]) == len(seeds):
-                return together
-        singly = [attempt(seed) for seed in seeds]
-        return singly[0] | {"rows": [each["rows"][0] for each in singly]}
+        return attempt(task)
 
 
-def _rows(metrics: Metrics, message_bytes: Array) -> list[dict[str, Any]]:
+def _measure(scenario: Scenario, task: Task, allowed: Allowed) -> list[Metrics]:
+    seeds = task["seeds"]
+    if "attempts" in task:
+        return measure_attempts(scenario, task["attempts"], seeds, allowed, boxes=task["boxes"])
+    return [measure(scenario, seeds if len(seeds) > 1 else seeds[0], allowed, trace=task["trace"])]
+
+
+def _rows(metrics: Metrics, message_bytes: Array, dt: float) -> list[dict[str, Any]]:
     figures, trackers = metrics.figures() | metrics.traffic(message_bytes), metrics.trackers
     for each in trackers:
         figures[each.name] = each.value
@@ -75,13 +99,12 @@ def _rows(metrics: Metrics, message_bytes: Array) -> list[dict[str, Any]]:
         row["status"] = "diverged" if row.pop("diverged") else "finished"
         failed = [each.failure for each in trackers if row.get(f"{each.name}_failed_at", -1) >= 0]
         row |= {"violation": ", ".join(failed) or None} if trackers else {}
-    return rows
-
-
-def _add_traces(rows: list[dict[str, Any]], metrics: Metrics, dt: float) -> None:
+    for seed, row in enumerate(rows if metrics.boxes else ()):
+        row["boxes"] = [box[..., seed] for box in metrics.boxes]
     for name, values in metrics.traces.items():
         for row, own in zip(rows, np.reshape(values, (-1, len(rows))).T, strict=True):
             row.setdefault("trace", {"interval": metrics.trace_stride * dt})[name] = own
+    return rows
 
 
 def main() -> None:

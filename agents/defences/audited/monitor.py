@@ -41,9 +41,9 @@ class Audited(Guarded):
             self.message_fields = [
                 *self.message_fields,
                 MessageField("accusation", accusations.WIDTH),
-                MessageField("relay_weight", per_link=True, low=0.0),
+                MessageField("relay_weight", per_link=True, low=0.0, relay="weight"),
                 MessageField("relay_age", per_link=True, low=0.0),
-                MessageField("relay", size, per_link=True),
+                MessageField("relay", size, per_link=True, relay="discrepancy"),
             ]
 
     @classmethod

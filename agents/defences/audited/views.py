@@ -75,17 +75,3 @@ def convicting(senders: Senders, liar: int, subject: int, hearers: Collection[in
     }.difference(found):
         found |= more
     return found
-
-
-def alibis(senders: Senders, liar: int, hearers: Collection[int]) -> list[int]:
-    """A rank for each of a liar's in-links: it does best to forge those of the lowest.
-
-    Where every forgery is seen by all, it shares the lie among them, to keep each one small.
-    """
-    seen = [len(convicting(senders, liar, subject, hearers)) for subject in senders[liar]]
-    if all(count == len(hearers) for count in seen):
-        return [0] * len(seen)
-    # A link whose sender hears the liar can be declared dead, so those come last.
-    burns = [subject in hearers for subject in senders[liar]]
-    order = sorted(range(len(seen)), key=lambda slot: (burns[slot], seen[slot]))
-    return [order.index(slot) for slot in range(len(seen))]

@@ -1,0 +1,110 @@
+"""What the agent where an attack acts is told of it. Its parts are told nothing."""
+
+from typing import Literal
+
+from agents.knowledge import Sight
+from agents.schedule import Scheduled
+from agents.signals import SignalSpec
+from agents.specs import AgentId, Spec
+
+RelayRanks = dict[str, list[int]]
+"""For each liar, by its id, a rank for each in-link. It falsifies the relays of the lowest."""
+
+
+class Replay(Spec):
+    """Records for so many `steps` before the start, and then plays that in a loop."""
+
+    size: int
+    steps: int
+
+
+class Attack(Scheduled):
+    """One with a `signal`, which if it is a plug-in may know what the attack `sees`.
+
+    With `explain`, the announced inputs fit the announced states. A `lie` goes further, as far as
+    the defence's own declarations help: it shows no doubt, and falsifies relays by their `ranks`.
+    """
+
+    signal: SignalSpec | Replay
+    sees: list[Sight]
+    explain: bool
+    lie: bool
+    ranks: RelayRanks
+
+
+AttackPoint = Literal["sensor", "actuator", "local sensor", "local actuator"]
+"""The arrows within an agent. The local ones are those of a heterogeneous agent's own plant."""
+
+
+class Takeover(Attack):
+    """Acts within a compromised agent or, with `in_double`, within the double of that agent."""
+
+    in_double: bool
+
+
+class AgentAttack(Takeover):
+    """The paper's (5) at an actuator, and its (6) at a sensor.
+
+    A liar with `distrust` follows no neighbour, and says that it trusts none.
+    """
+
+    point: AttackPoint
+    distrust: bool
+
+
+class FalseInbox(Takeover):
+    """Doctors what the agent's own code hears from some `senders`.
+
+    With `shift`, their states are moved so that the consensus law gives the signal more. Otherwise
+    their messages get in only while they pull the way of the signal: `each` by itself, or `all`
+    together. Unless it is `checked`, only the law hears that. A `trusting` law uses every live one
+    of these links, whatever the checks say.
+    """
+
+    senders: list[AgentId]
+    how: Literal["shift", "each", "all"]
+    checked: bool
+    trusting: bool
+
+
+class LinkAttack(Attack):
+    """Acts on the messages from some `senders`, on their way in to the agent."""
+
+    senders: list[AgentId]
+
+
+class StateOffset(LinkAttack):
+    """Adds its signal to the states.
+
+    A `broadcast` is the sender's own lie to this receiver: the state of a phantom that really had
+    the signal as an extra input.
+    """
+
+    broadcast: bool
+
+
+class FalseState(LinkAttack):
+    """The sender announces the signal in place of its state."""
+
+
+class FalseField(LinkAttack):
+    """Adds its signal to a `field`, or `replaces` the field by it."""
+
+    field: str
+    replaces: bool
+
+
+class SecondFace(Scheduled):
+    """The agent gets the messages of some `senders`' doubles in place of their own."""
+
+    senders: list[AgentId]
+
+
+class Airtime(Scheduled):
+    """Overrules the agent's send rule: an attacker `speaks`, and a jammed sender does not.
+
+    One that `disarms` also calls the defence's hook for liars.
+    """
+
+    speaks: bool
+    disarms: bool

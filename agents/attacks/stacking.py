@@ -1,0 +1,34 @@
+"""Lets each copy of a network in a batch have attacks of its own, at the cost of a few.
+
+A search tries dozens of attacks at once. Those that differ only in target, timing and signal are
+stacked, and then take one computation in each step.
+"""
+
+from collections import Counter, deque
+from collections.abc import Hashable, Iterator, Sequence
+
+from agents.attacks.specs import Attack, FalseState
+from agents.placement import Order
+from agents.signals import Constant, Sine
+
+_FREE = {"name", "identity", "agent", "senders", "timing", "signal"}
+
+
+def stacks(plans: Sequence[Sequence[Order]]) -> Iterator[list[Order]]:
+    """The orders of each copy's plan, in stacks. Each copy's still come in its own sequence."""
+    waiting = [deque((_likeness(order), order) for order in plan) for plan in plans]
+    while waiting := [plan for plan in waiting if plan]:
+        later = Counter(kind for plan in waiting for kind, _ in list(plan)[1:])
+        chosen = min((plan[0][0] for plan in waiting), key=later.__getitem__)
+        yield [plan.popleft()[1] for plan in waiting if plan[0][0] == chosen]
+
+
+def _likeness(order: Order) -> Hashable:
+    """Equal for orders that can be stacked."""
+    spec, size = order.specs[0], 0
+    if isinstance(spec, Attack):
+        plain = isinstance(spec.signal, Sine | Constant)
+        if spec.lie or isinstance(spec, FalseState) or not plain:
+            return object()
+        size = spec.signal.size
+    return type(spec).__name__, size, repr({k: v for k, v in vars(spec).items() if k not in _FREE})

@@ -1,0 +1,66 @@
+"""Figures for many attacks on one scenario at once, beside a single attack-free twin."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from agents.plugins import Allowed
+from agents.telemetry import Block
+from coordinator.inline import Simulation
+from coordinator.measures.metrics import Metrics
+from coordinator.measures.seeds import layout_for
+from coordinator.scenario.injections import Injections
+from coordinator.scenario.scenario import Scenario
+from coordinator.schema.schedule import AttackTable
+from coordinator.schema.values import validate
+
+Attacks = list[dict[str, Any]]
+"""The `[[attack]]` tables of one attempt."""
+
+_BLOCK_VALUES = 8_000_000  # long blocks, since each attempt is measured by itself
+
+
+def measure_attempts(
+    scenario: Scenario,
+    attempts: Sequence[Attacks],
+    seeds: Sequence[int],
+    allowed: Allowed,
+    *,
+    boxes: Sequence[int] = (),
+) -> list[Metrics]:
+    """Those of each attempt, in place of the scenario's own attacks, with an axis for the seeds."""
+    known = scenario.steps, scenario.deploy(allowed).thresholds, (len(seeds),)
+    variants = [_attacked(scenario, attacks) for attacks in attempts]
+    found = [Metrics(each, *known, allowed=allowed, boxes=boxes) for each in variants]
+    layout = layout_for(scenario.deploy(allowed), found[0])
+    attacked = [each.injections for each in variants if each.injections.attacks]
+    simulation = Simulation(
+        scenario,
+        [*seeds] * (1 + len(attacked)),
+        allowed,
+        attacks=[None] * len(seeds) + [each for each in attacked for _ in seeds],
+        layout=layout,
+        block_values=_BLOCK_VALUES,
+    )
+    while count := min(simulation.capacity, scenario.steps - simulation.step):
+        blocks = _in_turn(simulation.advance(count), len(seeds))
+        twin = next(blocks)
+        for metrics, variant in zip(found, variants, strict=True):
+            metrics.push(next(blocks) if variant.injections.attacks else twin, twin)
+    return found
+
+
+def _attacked(scenario: Scenario, attacks: Attacks) -> Scenario:
+    """As `replace` would give it, without working out the graph and the gains again."""
+    other, tables = copy(scenario), [validate(AttackTable, each) for each in attacks]
+    other.settings = scenario.settings.model_copy(update={"attack": tables})
+    other.injections = Injections(other.settings, scenario.population, scenario.resources)
+    return other
+
+
+def _in_turn(block: Block, seeds: int) -> Iterator[Block]:
+    for first in range(0, block.agents.shape[-1], seeds):
+        tables = (table[..., first : first + seeds] for table in (block.agents, block.links))
+        yield Block(block.start, block.layout, *map(np.ascontiguousarray, tables))

@@ -1,0 +1,108 @@
+"""Who attacks in a case of the benchmark, and whether any defence could win it.
+
+The attacker chooses its target. Otherwise a defence could win by luck, by ignoring most neighbours.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle, product
+from typing import Any
+
+from numpy.random import Generator
+
+from agents.specs import AgentId
+from agents.view import Link
+from coordinator.measures.attempts import Attacks
+from coordinator.scenario.scenario import Scenario
+from trustsync.analysis.witnesses import is_witnessed
+from trustsync.ranking.networks import Keys, PlantModel, sine
+from trustsync.search.space import PLACES, Budget
+
+ATTACKERS = ("actuator", "liar", "sensor", "link", "on-off", "two-faced", "replay", "two agents")
+
+_LIARS = {
+    "liar": ("liar", "stubborn"),
+    "two-faced": ("two-faced", "liar", "stubborn"),
+    "any": PLACES,
+}
+_AMPLITUDE = 4.0  # the largest signal, in boxes
+_STARTS = ((0.5, 2), (2, 14), (14, 30))  # before, while and after the agents come together
+_MOST_REPLAYS = 12
+
+
+@dataclass(frozen=True)
+class Adversary:
+    """It tries each of its `scripts` and, if it has a `budget`, whatever a search finds in that.
+
+    That search may take any of the `links`, if they are given. A case is not `winnable` if the
+    attacker's silence splits the network, and is `witnessed` if an audit has witnesses of any liar.
+    """
+
+    scripts: Sequence[Attacks] = ()
+    budget: Budget | None = None
+    links: Sequence[Link] | None = None
+    winnable: bool = True
+    witnessed: bool = True
+
+
+def splits(scenario: Scenario, target: AgentId | Link) -> bool:
+    """Whether the silence of an agent or a link leaves two groups that hear nobody outside.
+
+    Neither group then learns anything of the other's starts or commands. So each moves as it would
+    if the other had started elsewhere, and they cannot agree on a valid motion in both runs.
+    """
+    graph = scenario.graph
+    if isinstance(target, tuple):
+        return len(graph.source_groups(cut=[(graph.index[target[0]], graph.index[target[1]])])) > 1
+    return len(graph.source_groups(without=[graph.index[target]])) > 1
+
+
+def adversary(kind: str, rng: Generator, model: PlantModel, scenario: Scenario) -> Adversary:
+    """One of the `ATTACKERS`, or "any". No liar is a leader, whose every lie would be valid."""
+    graph, amplitude = scenario.graph, _AMPLITUDE * scenario.settings.initial.box
+    links = [(graph.agents[sender], graph.agents[receiver]) for sender, receiver, _ in graph.links]
+    links = [links[e] for e in rng.permutation(len(links))]
+    starts = [round(rng.uniform(*span), 1) for span in _STARTS]
+    if kind in _LIARS:
+        heard = dict.fromkeys(sender for sender, _ in links)
+        followers = [each for each in heard if graph.index[each] not in scenario.population.leaders]
+        among, winnable = _targets(scenario, followers)
+        witnessed = all(is_witnessed(scenario, graph.index[j], kind != "liar") for j in among)
+        return Adversary((), Budget(1, among, _LIARS[kind], amplitude), None, winnable, witnessed)
+    if kind in ("link", "replay"):
+        links, winnable = _targets(scenario, links)
+        if kind == "link":
+            return Adversary((), Budget(on=["link"], amplitude=amplitude), links, winnable)
+        replay = {"on": "link", "signal": {"kind": "replay", "delay": 0.5}}
+        chosen = zip(links[:_MOST_REPLAYS], cycle(starts))
+        scripts = [[replay | {"link": list(link), "start": start}] for link, start in chosen]
+        return Adversary(scripts, winnable=winnable)
+    weaker = round(rng.uniform(0.3, 4.0), 2), amplitude * 10 ** -rng.random()
+    plans = product([(model.omega, amplitude), weaker], dict(links).items())
+    return Adversary(
+        [
+            [each | {"start": start} for each in _script(kind, rng, model, link, *signal)]
+            for (signal, link), start in zip(plans, cycle(starts))
+        ]
+    )
+
+
+def _targets(scenario: Scenario, shuffled: list[Any]) -> tuple[list[Any], bool]:
+    """All whose silence does not split the network. But if the first one's does, it is that."""
+    if splits(scenario, shuffled[0]):
+        return shuffled[:1], False
+    return [each for each in shuffled if not splits(scenario, each)], True
+
+
+def _script(
+    kind: str, rng: Generator, model: PlantModel, link: Link, omega: float, amplitude: float
+) -> Attacks:
+    """On a link's sender, or on both its ends."""
+    push, offset = (sine(rng, size, omega, amplitude) for size in (len(model.B[0]), len(model.A)))
+    base: Keys = {"on": "actuator", "agent": link[0], "signal": push}
+    return {
+        "actuator": [base],
+        "sensor": [base | {"on": "sensor", "signal": offset}],
+        "on-off": [base | {"period": round(rng.uniform(2, 10), 1)}],
+        "two agents": [base, base | {"agent": link[1]}],
+    }[kind]
