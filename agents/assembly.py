@@ -49,10 +49,12 @@ def assemble(
 ) -> Group:
     """A group with a copy of these agents for each seed. They must have the same nominal plant."""
     load_kernels()
-    parts = partial(_parts, configs, defence, seeds, allowed)
-    if configs[0].faces == 1:
-        return Group(**parts())
-    return TwoFacedGroup(**parts(), double=Group(**parts()))
+    parts = _parts(configs, defence, seeds, allowed)
+    if not configs[0].second:
+        return Group(**parts)
+    others = [replace(each, defence=each.second.defence) for each in configs if each.second]
+    second = Group(**_parts(others, defence, seeds, allowed))
+    return TwoFacedGroup(**parts, second=second, shadows=configs[0].second.shadow)
 
 
 def _parts(

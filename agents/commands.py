@@ -6,10 +6,11 @@ import numpy as np
 
 from agents.parts.monitor import CommandInput
 from agents.plugins import Allowed
-from agents.schedule import Scheduled
-from agents.signals import SignalContext, SignalSpec
+from agents.schedule import Scheduled, Timing
+from agents.signals import SignalContext, SignalSpec, Source
+from agents.specs import AgentId
 from agents.view import GroupView
-from detection.arrays import Matrix
+from detection.arrays import Integers, Matrix
 
 
 class Command(Scheduled):
@@ -25,11 +26,17 @@ class Commands:
         self, view: GroupView, commands: Sequence[Command], seeds: Sequence[int], allowed: Allowed
     ) -> None:
         self.last: CommandInput | None = None
-        self.scheduled = []
+        self.scheduled: list[tuple[Timing, Integers, Source]] = []
+        self._dt, self._allowed = view.model.dt, allowed
         for command in commands:
-            context = SignalContext(command, [command.agent], seeds, view.model.dt, allowed)
-            rows = view.rows_of([command.agent])
-            self.scheduled.append((command.timing, rows, command.signal.source(context)))
+            self.schedule(command, [command.agent], view.rows_of([command.agent]), seeds)
+
+    def schedule(
+        self, command: Command, agents: Sequence[AgentId], rows: Integers, seeds: Sequence[int]
+    ) -> None:
+        """Takes one more, for the `rows` that some agents have under some seeds."""
+        context = SignalContext(command, agents, seeds, self._dt, self._allowed)
+        self.scheduled.append((command.timing, rows, command.signal.source(context)))
 
     def add(self, step: int, u: Matrix, own: Matrix) -> None:
         """Adds the commands of a step to the input."""

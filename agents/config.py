@@ -16,12 +16,19 @@ from agents.view import InputLimit, Model
 from detection.arrays import Vector
 
 
+class SecondSelf(Spec):
+    """The settings of the `defence` of an agent's double, or of its `shadow`."""
+
+    defence: Spec
+    shadow: bool
+
+
 class AgentConfig(Spec):
     """One agent's place in the graph, and the settings of its parts. None stands for the default.
 
     `plant` carries the state that synchronises. `operating_range` is the size of such states at
     the start. `defence` and `thresholds` are what the design of the defence gave this agent.
-    Messages have two `faces` if any agent has a double, which no part is told.
+    It has a `second` self if an attack needs one of any agent, which no part is told.
     """
 
     agent: AgentId
@@ -45,4 +52,4 @@ class AgentConfig(Spec):
     thresholds: Vector
     commands: list[Command]
     disturbances: list[Disturbance]
-    faces: int
+    second: SecondSelf | None = None

@@ -1,4 +1,8 @@
-"""A two-faced agent runs its own code twice, and tells some neighbours what its double says."""
+"""Runs in which an attacker shows some receivers the messages of a second copy of an agent.
+
+A *double* hears what its agent hears. A *shadow* hears the other agents' shadows, which together
+are a whole false network.
+"""
 
 from collections.abc import Sequence
 from copy import copy
@@ -6,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.attacks.specs import SecondFace, Takeover
+from agents.attacks.specs import SecondFace, ShadowCommand, ShadowStart, Takeover
 from agents.group import Group, Turn, finish
 from agents.placement import Order, Placement
 from agents.telemetry import TelemetryLayout
@@ -15,61 +19,71 @@ from detection.arrays import Array
 
 @dataclass
 class TwoFacedGroup(Group):
-    """Its `double` has the same agents, with the same starts, noise, faults and messages.
+    """Its `second` has the same agents, noise and faults: their doubles, or else their `shadows`.
 
-    They differ only by the attacks within them. Each number of a message travels beside the
-    double's, and a receiver takes the one that is meant for it. No part sees any of that.
+    Each number of a message travels beside the second's, and a receiver takes the one that is
+    meant for it. No part sees any of that.
     """
 
-    double: Group
+    second: Group
+    shadows: bool
     faces = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._second_faces: list[Placement] = []
+        self._shifts: list[Placement] = []
         self.outgoing = copy(self.outbox)
         self._pair_up()
 
     def step(self, k: int) -> Turn:
-        turn, doubles_turn = super().step(k), self.double.step(k)
+        for shift in self._shifts if k == 0 else ():
+            self.second.plant.state[shift.rows] += shift.spec.shift
+        turn, second_turn = super().step(k), self.second.step(k)
         next(turn)
-        next(doubles_turn)
+        next(second_turn)
         self._pair_up()
 
         both, stamps, true_states = yield self.outgoing
 
-        rows = both[:, ::2].copy()
+        rows, second_rows = both[:, ::2].copy(), both[:, 1::2]
         for placement in self._second_faces:
             if (spans := placement.spans(k)) is not None:
-                rows[placement.rows[spans]] = both[placement.rows[spans], 1::2]
-        finish(doubles_turn, (rows.copy(), stamps, true_states))
+                rows[placement.rows[spans]] = second_rows[placement.rows[spans]]
+        finish(second_turn, ((second_rows if self.shadows else rows).copy(), stamps, true_states))
         finish(turn, (rows, stamps, true_states))
 
     def _pair_up(self) -> None:
-        first, second, outgoing = self.outbox, self.double.outbox, self.outgoing
+        first, second, outgoing = self.outbox, self.second.outbox, self.outgoing
         outgoing.agents = _side_by_side(first.agents, second.agents)
         outgoing.links = _side_by_side(first.links, second.links)
         outgoing.sent, outgoing.true_state = first.sent, first.true_state
 
     def record(self, layout: TelemetryLayout, capacity: int) -> None:
         super().record(layout, capacity)
-        self.double.record(TelemetryLayout([]), 0)
+        self.second.record(TelemetryLayout([]), 0)
 
     def start(self, orders: Sequence[Order]) -> list[Placement]:
         spec = orders[0].specs[0]
-        if isinstance(spec, SecondFace):
-            self._second_faces.append(Placement(self.view, orders, self.seeds))
-            return self._second_faces[-1:]
         if isinstance(spec, Takeover):
-            return self.double.start(orders) if spec.in_double else super().start(orders)
-        return super().start(orders) + self.double.start(orders)
+            return self.second.start(orders) if spec.in_double else super().start(orders)
+        if not isinstance(spec, SecondFace | ShadowStart | ShadowCommand):
+            return super().start(orders) + self.second.start(orders)
+        placement = Placement(self.view, orders, self.seeds)
+        if isinstance(spec, ShadowCommand):
+            self.second.commands.schedule(spec, placement.targets, placement.rows, placement.seeds)
+        else:
+            (self._shifts if isinstance(spec, ShadowStart) else self._second_faces).append(
+                placement
+            )
+        return [placement]
 
     def coast(self, start: int, stop: int) -> None:
         super().coast(start, stop)
-        self.double.coast(start, stop)
+        self.second.coast(start, stop)
 
     def checkpoint(self) -> list[Array]:
-        return super().checkpoint() + self.double.checkpoint()
+        return super().checkpoint() + self.second.checkpoint()
 
 
 def _side_by_side(first: Array, second: Array) -> Array:

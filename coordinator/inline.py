@@ -32,7 +32,8 @@ _BLOCK_VALUES = 1_000_000  # about how many numbers one block holds
 class Simulation:
     """Advances a scenario block by block. It logs the `layout`'s quantities, by default all.
 
-    `attacks` says whether the scenario's own act, or else gives each seed its own, or None. With
+    `attacks` says whether the scenario's own act, or else gives each seed its own, or None. Those
+    cannot mix doubles and shadows. With
     `apart`, each agent has a group to itself, as it has on processes.
     """
 
@@ -58,7 +59,7 @@ class Simulation:
         width = self._layout.values_per_step(len(self._graph.agents), len(self._graph.links))
         self.capacity = min(max(block_values // (width * len(self._seeds)), 8), 1024)
         self._apart, self._plans = apart, () if isinstance(attacks, bool) else attacks
-        self._faces = max((plan.wiring.faces for plan in self._plans if plan), default=0)
+        self._second = next((plan.second for plan in self._plans if plan and plan.second), None)
         chosen = scenario.injections.all if attacks is True else scenario.injections.faults
         self._injections = {injection.name: injection for injection in chosen}
         self._begin()
@@ -133,7 +134,7 @@ class Simulation:
         self._hand_out(self._subnetworks)
 
     def _start(self, agents: Integers) -> Group:
-        group = self._deployment.group(agents, self._seeds, self._faces)
+        group = self._deployment.group(agents, self._seeds, self._second)
         group.record(self._layout, self.capacity)
         return group
 

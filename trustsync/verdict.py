@@ -38,6 +38,8 @@ def describe_attack(attack: dict[str, Any]) -> str:
         f"claiming {attack['claim']}" if "claim" in attack else "no signal"
     )
     manner += ", lying" * attack["lie"] + ", explained" * attack.get("explain", False)
+    manner += ", of a shadow" * (attack["on"] == "shadow" and bool(attack["link"]))
+    manner += f", shifted by {attack['shift']}" if "shift" in attack else ""
     manner += f", from {listing(attack['senders'])}" if "senders" in attack else ""
     manner += ", distrusting all" * attack.get("distrust", False)
     manner += f", in {attack['field']}" if "field" in attack else ""

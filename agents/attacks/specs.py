@@ -2,10 +2,12 @@
 
 from typing import Literal
 
+from agents.commands import Command
 from agents.knowledge import Sight
 from agents.schedule import Scheduled
 from agents.signals import SignalSpec
 from agents.specs import AgentId, Spec
+from detection.arrays import Vector
 
 RelayRanks = dict[str, list[int]]
 """For each liar, by its id, a rank for each in-link. It falsifies the relays of the lowest."""
@@ -95,9 +97,19 @@ class FalseField(LinkAttack):
 
 
 class SecondFace(Scheduled):
-    """The agent gets the messages of some `senders`' doubles in place of their own."""
+    """The agent gets the messages of some `senders`' doubles or shadows in place of their own."""
 
     senders: list[AgentId]
+
+
+class ShadowStart(Scheduled):
+    """The agent's shadow starts this `shift` away from it."""
+
+    shift: Vector
+
+
+class ShadowCommand(Command):
+    """A command that only the agent's shadow gets."""
 
 
 class Airtime(Scheduled):

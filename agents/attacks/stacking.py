@@ -7,7 +7,7 @@ stacked, and then take one computation in each step.
 from collections import Counter, deque
 from collections.abc import Hashable, Iterator, Sequence
 
-from agents.attacks.specs import Attack, FalseState
+from agents.attacks.specs import Attack, FalseState, ShadowCommand, ShadowStart
 from agents.placement import Order
 from agents.signals import Constant, Sine
 
@@ -26,6 +26,8 @@ def stacks(plans: Sequence[Sequence[Order]]) -> Iterator[list[Order]]:
 def _likeness(order: Order) -> Hashable:
     """Equal for orders that can be stacked."""
     spec, size = order.specs[0], 0
+    if isinstance(spec, ShadowStart | ShadowCommand):
+        return object()
     if isinstance(spec, Attack):
         plain = isinstance(spec.signal, Sine | Constant)
         if spec.lie or isinstance(spec, FalseState) or not plain:

@@ -52,6 +52,29 @@ def measure_attempts(
     return found
 
 
+def measure_apart(
+    scenario: Scenario,
+    attempts: Sequence[Attacks],
+    seeds: Sequence[int],
+    allowed: Allowed,
+    *,
+    boxes: Sequence[int] = (),
+) -> list[Metrics]:
+    """The same without a twin, and with no row in any group but one agent's, as on processes."""
+    known = scenario.steps, scenario.deploy(allowed).thresholds, (len(seeds),)
+    found = []
+    for variant in (_attacked(scenario, attacks) for attacks in attempts):
+        found.append(metrics := Metrics(variant, *known, allowed=allowed, boxes=boxes))
+        layout, plans = (
+            layout_for(scenario.deploy(allowed), metrics),
+            [variant.injections] * len(seeds),
+        )
+        simulation = Simulation(scenario, seeds, allowed, attacks=plans, layout=layout, apart=True)
+        while count := min(simulation.capacity, scenario.steps - simulation.step):
+            metrics.push(simulation.advance(count))
+    return found
+
+
 def _attacked(scenario: Scenario, attacks: Attacks) -> Scenario:
     """As `replace` would give it, without working out the graph and the gains again."""
     other, tables = copy(scenario), [validate(AttackTable, each) for each in attacks]

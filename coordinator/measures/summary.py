@@ -16,7 +16,7 @@ from coordinator.storage import jsonable
 from coordinator.telemetry.listener import Listener
 from detection.arrays import Array
 
-_OPTIONAL_KEYS = {"field", "sees", "to", "distrust", "claim", "explain", "senders"}
+_OPTIONAL_KEYS = {"field", "sees", "to", "distrust", "claim", "explain", "senders", "shift"}
 
 
 def summarise(

@@ -35,8 +35,9 @@ def amend(scenario: Scenario, request: Any, step: int) -> tuple[Scenario, Inject
         raise ScenarioError("a live injection cannot bring in new code")
     if amended.injections.wiring.watched != scenario.injections.wiring.watched:
         raise ScenarioError('an attack that sees the "network" must be there from the start')
-    if amended.injections.wiring.faces != scenario.injections.wiring.faces:
-        raise ScenarioError("an attack on an agent's double must be there from the start")
+    new_shadow = request.get("attack", {}).get("on") == "shadow"
+    if new_shadow or amended.injections.second != scenario.injections.second:
+        raise ScenarioError("a shadow, or an agent's double, must be there from the start")
     return amended, next(each for each in amended.injections.all if each.name == name)
 
 

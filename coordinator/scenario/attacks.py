@@ -1,7 +1,7 @@
 """Works out where an attack acts, and what the agents there are told of it."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from coordinator.scenario.resources import Resources
 from coordinator.scenario.signals import given_size, signal_spec
 from coordinator.schema import shapes
 from coordinator.schema.schedule import WITHIN_AGENTS, AttackTable
+
+SecondKind = Literal["double", "shadow", None]
 
 
 def aim(
@@ -40,8 +42,36 @@ def aim(
         aiming.within_agents()
     elif attack.on == "silence":
         found.add_to_receivers(Outage)
+    elif attack.on == "shadow":
+        aiming.shadows()
     else:
         aiming.on_messages()
+
+
+def second_selves(attacks: list[Injection]) -> SecondKind:
+    """Which kind these attacks need. All on one agent's double must name the same hearers."""
+    kinds: dict[SecondKind, str] = {}
+    hearers: dict[int, tuple[str, set[int]]] = {}
+    for attack in attacks:
+        assert isinstance(attack.entry, AttackTable)
+        if kind := second_kind(attack.entry.on, bool(attack.entry.to)):
+            kinds.setdefault(kind, attack.name)
+        for agent in attack.agents if kind == "double" else ():
+            own = {attack.graph.links[e][1] for e in attack.links}
+            first, known = hearers.setdefault(agent, (attack.name, own))
+            if own != known:
+                raise ScenarioError(
+                    f"{attack.name}.to: an agent has one double, and {first} gives it other "
+                    "hearers; an attack without to is heard by all the rest"
+                )
+    if len(kinds) > 1:
+        raise ScenarioError(f"{kinds['shadow']}: a run cannot have both shadows and doubles")
+    return next(iter(kinds), None)
+
+
+def second_kind(on: str, has_to: bool) -> SecondKind:
+    """The second self that an attack with these keys needs."""
+    return "shadow" if on == "shadow" else "double" if has_to and on in WITHIN_AGENTS else None
 
 
 class _Aiming:
@@ -65,6 +95,19 @@ class _Aiming:
                 point, size = point_of(found.name, attack.on, self._population, agent)
                 keys = {"point": point, "distrust": bool(attack.distrust)} | self._keys(size)
                 found.add(agent, specs.AgentAttack, in_double=in_double, **keys)
+        found.add_to_receivers(specs.SecondFace)
+
+    def shadows(self) -> None:
+        """A command goes to the shadows of the leaders or, without any, of all."""
+        found, attack, (states, inputs) = self._found, self._attack, self._population.loop.B.shape
+        everyone = range(len(found.graph.agents))
+        shift = shapes.vector(f"{found.name}.shift", attack.shift or 0.0, states)
+        for agent in everyone if shift.any() else ():
+            found.add(agent, specs.ShadowStart, shift=shift)
+        if attack.signal:
+            signal = self._signal(inputs)
+            for agent in sorted(self._population.leaders) or everyone:
+                found.add(agent, specs.ShadowCommand, signal=signal)
         found.add_to_receivers(specs.SecondFace)
 
     def on_messages(self) -> None:

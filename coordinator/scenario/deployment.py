@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from agents.assembly import assemble
+from agents.config import AgentConfig, SecondSelf
 from agents.declarations import MessageField
 from agents.defences import monitor_class
 from agents.design import Design, DesignError
@@ -14,8 +16,9 @@ from agents.group import Group
 from agents.motion import plant_class
 from agents.parts.monitor import Monitor
 from agents.plugins import Allowed, Plugin, describe
-from agents.specs import to_wire
+from agents.specs import Spec, to_wire
 from coordinator.errors import ScenarioError
+from coordinator.scenario.attacks import SecondKind
 from coordinator.scenario.combinations import check_attack, check_parts, check_plant
 from coordinator.scenario.injection import Injection
 from coordinator.scenario.injections import Injections
@@ -64,14 +67,15 @@ class Deployment:
                 raise
             raise ScenarioError(f"a plug-in failed to load: {describe(error)}") from None
 
-    def group(self, agents: Iterable[int], seeds: Sequence[int], faces: int = 0) -> Group:
+    def group(
+        self, agents: Iterable[int], seeds: Sequence[int], second: SecondKind = None
+    ) -> Group:
         """A group of some agents that are `alike`, with a copy for each seed.
 
-        Other attacks than the scenario's own may need another number of `faces`.
+        Other attacks than the scenario's own may need a `second` self of each.
         """
-        configs = [self.configs[i] for i in agents]
-        configs = [replace(config, faces=faces) for config in configs] if faces else configs
-        return assemble(configs, self.monitor, seeds, self.allowed)
+        configs = self._with_second(second) if second else self.configs
+        return assemble([configs[i] for i in agents], self.monitor, seeds, self.allowed)
 
     @property
     def batched(self) -> bool:
@@ -107,7 +111,19 @@ class Deployment:
         self.thresholds = np.full(shape, 1.0 if design.thresholds is None else design.thresholds)
         scheduled = injections.commands, injections.disturbances, injections.wiring
         self.configs = population.configs(design.settings, self.thresholds, *scheduled)
+        self.configs = self._with_second(injections.second) if injections.second else self.configs
         self.warnings += design.warnings
+
+    def _with_second(self, kind: SecondKind) -> list[AgentConfig]:
+        """Shadows have a design of their own, so that an attacker gets no agent's secret keys."""
+        shadow = kind == "shadow"
+        settings = self._second_design if shadow else [each.defence for each in self.configs]
+        pairs = zip(self.configs, settings, strict=True)
+        return [replace(config, second=SecondSelf(own, shadow)) for config, own in pairs]
+
+    @cached_property
+    def _second_design(self) -> Sequence[Spec]:
+        return design_defence(self.monitor, self._population, self.allowed).settings
 
     def _try_out(self, injections: Injections, measures: Sequence[PlannedMeasure]) -> None:
         """Builds an agent of each kind, to learn what they log, and each with a user's signal."""

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from agents import faults
-from agents.attacks.specs import Attack, SecondFace
+from agents.attacks.specs import Attack
 from agents.commands import Command
 from agents.disturbances import Disturbance
 from agents.schedule import NEVER, Halt, Scheduled, Silence, Timing
 from coordinator.errors import ScenarioError
-from coordinator.scenario.attacks import aim
+from coordinator.scenario.attacks import aim, second_selves
 from coordinator.scenario.injection import Injection
 from coordinator.scenario.population import Population
 from coordinator.scenario.resources import Resources
@@ -33,7 +33,10 @@ _ECHO_STEPS = 2
 
 
 class Injections:
-    """All timed entries of a scenario, checked against its agents and links."""
+    """All timed entries of a scenario, checked against its agents and links.
+
+    `second` says which second self the attacks need of every agent, if any.
+    """
 
     def __init__(self, settings: Settings, population: Population, resources: Resources) -> None:
         self._population, self._resources = population, resources
@@ -50,10 +53,10 @@ class Injections:
         for number, disturbance in enumerate(settings.disturbance):
             self._disturb(f"disturbance.{number}", disturbance)
         self.attacks = [self._attack(f"attack.{i}", each) for i, each in enumerate(settings.attack)]
-        specs = [pair for attack in self.attacks for pair in attack.specs]
+        specs = (pair for attack in self.attacks for pair in attack.specs)
         all_seeing = {i for i, spec in specs if isinstance(spec, Attack) and "network" in spec.sees}
-        two_faced = any(isinstance(spec, SecondFace) for _, spec in specs)
-        self.wiring = Wiring(population.links, all_seeing, 2 if two_faced else 1)
+        self.wiring = Wiring(population.links, all_seeing)
+        self.second = second_selves(self.attacks)
         self.halts: list[Injection] = []
         self.faults = [self._fault(f"fault.{i}", each) for i, each in enumerate(settings.fault)]
 

@@ -165,7 +165,6 @@ class Population:
                 thresholds=thresholds[i],
                 commands=commands.get(i, []),
                 disturbances=disturbances.get(i, []),
-                faces=wiring.faces,
             )
             for i, agent in enumerate(graph.agents)
         ]

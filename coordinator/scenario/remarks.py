@@ -26,6 +26,14 @@ def warnings_of(population: Population, injections: Injections, resources: Resou
     found += [f"physical: {note}" for note in population.links.physical.notes]
     found += _on_timing(settings, injections, population.steps, resources)
     found += _on_actuators(population)
+    noise = settings.noise
+    if (noise.correlation_time or noise.degrees_of_freedom) and not (noise.link or noise.sensor):
+        found.append("noise: only link and sensor noise is shaped, and there is none")
+    found += [
+        f"attack.{number}: it is aimed by the consensus law, and yours may respond otherwise"
+        for number, attack in enumerate(settings.attack)
+        if population.law and attack.on in ("inbox", "obedience")
+    ]
     sending = settings.communication
     if sending.rule == "always" and (sending.threshold or sending.transient or sending.params):
         found.append("communication: there is no rule, so agents send at every step")
@@ -75,7 +83,7 @@ def _on_actuators(population: Population) -> Iterator[str]:
     if radius is not None and population.has_a_linear_loop and loop.radius() < 1 <= radius:
         yield (
             "control: with the actuators' lag and delay these gains do not synchronise the agents "
-            f"(spectral radius {radius:.6g}); lower control.c"
+            f"(spectral radius {radius:.6g}); they need a slower design"
         )
 
 

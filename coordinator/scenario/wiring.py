@@ -79,11 +79,10 @@ class Wiring:
     """`watched` lists those whose true state each agent gets, and is empty if nobody gets any.
 
     An attacker gets everyone's at the `all_seeing` agents. `graph` has a link wherever anything
-    travels. Messages have two `faces` if any agent has a double.
+    travels.
     """
 
-    def __init__(self, links: Links, all_seeing: Collection[int], faces: int) -> None:
-        self.faces = faces
+    def __init__(self, links: Links, all_seeing: Collection[int]) -> None:
         self.graph = self._messages = graph = links.graph
         self.watched: list[list[int]] = []
         if not (links.physical.links or links.proximity or all_seeing):

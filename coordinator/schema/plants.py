@@ -25,7 +25,7 @@ class ModelTable(Table):
         input_limit: `[low, high]`, each a number or a list for the inputs. An agent clips what it
             commands, and the actuator clips again after any attack.
         input_delay: The seconds that an input takes to reach the actuator, after any attack on it.
-            It is rounded to whole steps, and the input is 0 until then.
+            It is rounded to one or more whole steps, and the input is 0 until then.
         actuator_lag: The τ of τv̇ = u − v, in seconds. The plant is driven by v, which starts at 0.
             That is exact for a continuous linear plant, and any other gets v's mean over the step.
             No gain or defence is designed for the lag or the delay.

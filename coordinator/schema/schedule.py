@@ -10,7 +10,7 @@ from agents.knowledge import Sight
 from agents.specs import AgentId
 from coordinator.schema.kinds import one_of, tagger
 from coordinator.schema.signals import Signal, terms_of
-from coordinator.schema.values import TAG, Components, Id, Pair, Probability, Table
+from coordinator.schema.values import TAG, Components, Id, Pair, Probability, Table, Vector
 
 
 class TimedTable(Table):
@@ -82,7 +82,7 @@ class DisturbanceTable(TimedTable):
 
 WITHIN_AGENTS = ("actuator", "sensor", "exosystem", "inbox", "obedience")
 _KEY_GOES_WITH = {
-    "to": ("broadcast", "state", "message", "silence", *WITHIN_AGENTS),
+    "to": ("broadcast", "state", "message", "silence", "shadow", *WITHIN_AGENTS),
     "field": ("link", "message"),
     "claim": ("link", "message"),
     "explain": ("actuator", "sensor", "exosystem", "link", "message", "state", "broadcast"),
@@ -90,6 +90,7 @@ _KEY_GOES_WITH = {
     "checked": ("inbox", "obedience"),
     "trusting": ("inbox", "obedience"),
     "each": ("obedience",),
+    "shift": ("shadow",),
     "links": ("dos",),
     "input": ("dos",),
     "sensed": ("dos",),
@@ -109,8 +110,9 @@ class AttackTable(TimedTable):
     | `state` | nothing: the agent announces the signal as its state, at every step | n |
     | `broadcast` | the input of a phantom, which the agent announces in place of itself | m |
     | `exosystem` | the input of a heterogeneous agent's exosystem copy | those of S |
-    | `inbox` | the agent's input, by shifting the states that its own code hears | m |
+    | `inbox` | the consensus law's input, by shifting the states that the agent hears | m |
     | `obedience` | nothing: its code hears others only while they pull it the signal's way | m |
+    | `shadow` | the commands of a false network, whose messages the agent or `link` shows | m |
     | `silence` | nothing: the agent's messages are not sent, and it takes no signal | |
     | `dos` | nothing: it jams links, takes no signal, and compromises nobody | |
 
@@ -126,7 +128,8 @@ class AttackTable(TimedTable):
         to: The neighbours that get it; by default all. Several attacks can tell different
             neighbours different things. With `to`, an attack within an agent acts on its double: a
             second copy of its plant and code, which hears the same, and which those neighbours hear
-            in its place. An agent has one double, and that cannot be injected live.
+            in its place. An agent has one double, so all such attacks on it have the same `to`. It
+            cannot be injected live.
         field: For `link` and `message`: `state`, the default, or `inputs`, `belief`, `trust`, or a
             field that a plug-in adds.
         claim: In place of a signal: the value that the `field` is set to.
@@ -148,11 +151,13 @@ class AttackTable(TimedTable):
             default, or only its control law.
         trusting: For those: its law uses these links whatever its checks say.
         each: For `obedience`: each message gets in or not by its own pull, and not by their sum.
+        shift: For `shadow`, with or without a signal: what is added to every start of the false
+            network. A run has one such network, and the shifts and signals of its attacks add up.
     """
 
     on: Literal[
         "actuator", "sensor", "link", "broadcast", "exosystem", "state", "message", "dos", "inbox",
-        "obedience", "silence",
+        "obedience", "silence", "shadow",
     ]  # fmt: skip
     agent: Id | None = None
     agents: list[Id] | None = Field(None, min_length=1)
@@ -172,6 +177,7 @@ class AttackTable(TimedTable):
     checked: bool | None = None
     trusting: bool | None = None
     each: bool | None = None
+    shift: Vector | None = None
 
     @property
     def named(self) -> list[AgentId]:
@@ -188,7 +194,8 @@ class AttackTable(TimedTable):
         given = [key for key in ("agent", "agents", "link") if getattr(self, key) is not None]
         if self.on == "link" and given != ["link"]:
             raise ValueError('on = "link" needs link = [sender, receiver], and no agent')
-        if self.on not in ("link", "dos") and given not in (["agent"], ["agents"]):
+        on_a_link = self.on == "link" or (self.on == "shadow" and given == ["link"] and not self.to)
+        if not (on_a_link or self.on == "dos") and given not in (["agent"], ["agents"]):
             raise ValueError(f'on = "{self.on}" needs either agent or agents, and no link')
         if given[:2] == ["agent", "agents"]:
             raise ValueError("give either agent or agents")
@@ -206,9 +213,9 @@ class AttackTable(TimedTable):
             )
         if self.claim is not None and (self.signal or self.lie or self.explain):
             raise ValueError("a claim sets one field, so it takes no signal, lie or explain")
-        if not (silent or self.signal or self.claim is not None):
+        if not (silent or self.signal or self.claim is not None or self.on == "shadow"):
             raise ValueError("the key signal is required")
-        if self.lie and self.on in ("inbox", "obedience"):
+        if self.lie and self.on in ("inbox", "obedience", "shadow"):
             raise ValueError("here the agent's own code makes its messages fit, so it needs no lie")
         replay = self.signal and self.signal.kind == "replay"
         if replay and self.on not in ("sensor", "link"):
@@ -217,6 +224,8 @@ class AttackTable(TimedTable):
             raise ValueError("a lie or a replay forges the whole message, so it takes no field")
         if self.distrust and not self.lie:
             raise ValueError("distrust is a claim that only a liar makes: set lie = true")
+        if self.sees and self.on == "shadow":
+            raise ValueError("a shadow's signal is a command, which sees nothing")
         if self.sees and not any(":" in term.kind for term in terms_of(self.signal)):
             raise ValueError('the key "sees" is for a plug-in signal, "file.py:Class"')
         return self

@@ -103,8 +103,8 @@ class NoiseTable(Table):
         correlation_time: Samples of link or sensor noise that are s seconds apart have the
             correlation exp(−s / `correlation_time`). The deviation stays the same.
         degrees_of_freedom: With this, link and sensor noise is drawn from Student's t, at the same
-            deviation. It is above 2, and the tails are the heavier the lower it is. No defence is
-            told of this key or of the correlation.
+            deviation. It is above 2, and the tails are the heavier the lower it is. A correlation
+            averages such draws, which lightens the tails. No defence is told of either key.
     """
 
     link: Scale = 0.0

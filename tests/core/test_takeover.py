@@ -4,7 +4,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import INTEGRATOR, assert_identical, assert_same, attack, figures, five, run, simulate
+from cases import (
+    INTEGRATOR,
+    assert_identical,
+    assert_same,
+    attack,
+    figures,
+    five,
+    run,
+    simulate,
+    slow,
+)
 
 import trustsync
 from agents.defences import BUILT_IN
@@ -14,6 +24,7 @@ from coordinator.scenario.code import permit
 from trustsync.analysis.wording import analysis_lines
 from trustsync.search.evolution import Evolution
 from trustsync.search.space import AttackSpace, Budget
+from trustsync.sweeps.trials import attempting
 from trustsync.verdict import verdict_lines
 
 PUSH, STILL = ({"kind": "constant", "value": value} for value in (2.0, 0.0))
@@ -133,6 +144,33 @@ def test_a_double_is_one_more_agent_that_hears_the_same_and_is_heard_by_some():
     np.testing.assert_allclose(found, expected[:4], atol=1e-12)
 
 
+def test_a_shadow_is_a_second_network_with_other_starts_and_commands():
+    shadow = {"on": "shadow", "agent": 1, "to": [2], "shift": 7, "signal": PUSH, "start": 0}
+    edges = [[j + k, i + k] for k in (0, 4) for j in range(1, 5) for i in range(1, 5) if i != j]
+    edges = [[5, 2] if edge == [1, 2] else edge for edge in edges]
+    starts = {
+        str(i + 1 + k): [x + 7 * (k > 0)] for k in (0, 4) for i, x in enumerate((0, -3, 1, 5))
+    }
+    both = CLIQUE | {"graph": {"edges": edges}, "initial": {"states": starts}}
+    both["command"] = [{"agent": i, "signal": PUSH} for i in range(5, 9)]
+    np.testing.assert_allclose(states(CLIQUE, shadow), states(both)[:4], atol=1e-12)
+    on_a_link = {"on": "shadow", "link": [1, 2], "shift": 7, "signal": PUSH}
+    assert np.array_equal(states(CLIQUE, on_a_link), states(CLIQUE, shadow))
+
+
+def test_a_shadow_has_no_agents_secret_and_gives_the_inline_bits_on_processes():
+    shadow = {"on": "shadow", "agent": 2, "shift": [1, 2], "signal": PUSH, "start": 0.3}
+    scenario = five(graph=CLIQUE["graph"], attack=[shadow], defence={"kind": "audited"}, duration=1)
+    scenario["fault"] = [{"kind": "crash", "agent": 3, "start": 0.1, "stop": 0.2}]
+    config = trustsync.load(scenario).deploy({}).configs[0]
+    assert config.defence.links[0].secret != config.second.defence.links[0].secret
+    processes = run(scenario, inline=False, report=True)
+    assert_identical(processes, run(processes.path / "scenario.toml"))
+    assert "shifted by [1.0, 2.0]" in dict(verdict_lines(processes))["Attacked"]
+    with pytest.raises(trustsync.ScenarioError, match="both shadows and doubles"):
+        trustsync.load(scenario | {"attack": [shadow, attack(1, to=[2])]})
+
+
 def test_an_idle_double_changes_no_bit():
     faults = [{"kind": "loss", "probability": 0.3}, {"kind": "crash", "agent": 2, "start": 1}]
     scenario = five(fault=[faults[0], faults[1] | {"stop": 1.5}], defence={"kind": "audited"})
@@ -158,19 +196,19 @@ def test_processes_give_the_inline_bits_and_the_outputs_describe_it_all():
     assert "doctored messages" in dict(analysis_lines(trustsync.analyze(scenario)))["Undefended"]
 
 
-@pytest.mark.parametrize("kind", BUILT_IN)
+@pytest.mark.parametrize("kind", [each if each == "paper" else slow(each) for each in BUILT_IN])
 def test_attacks_in_one_batch_give_the_bits_that_each_gives_alone(kind):
     faults = [{"kind": "loss", "probability": 0.1}] * (len(kind) % 2)
     scenario = five(graph=CLIQUE["graph"], defence={"kind": kind}, fault=faults, dt=0.05)
     scenario = trustsync.load(scenario)
     space = AttackSpace(scenario, Budget(agents=1 + len(kind) % 2), scenario.deploy({}).fields)
     attempts = Evolution(space, len(kind)).ask(16, breed=True)
-    for attacks, batched in zip(
-        attempts, measure_attempts(scenario, attempts, [3, 4], {}), strict=True
-    ):
-        alone = figures(scenario, {"attack": attacks}, [3, 4])
-        for name, values in batched.figures().items():
-            np.testing.assert_allclose(values, alone[name], rtol=1e-12, err_msg=f"{name} {attacks}")
+    for task in next(attempting(scenario, attempts, [3, 4])):
+        found = measure_attempts(scenario, task["attempts"], [3, 4], {})
+        for attacks, batched in zip(task["attempts"], found, strict=True):
+            alone = figures(scenario, {"attack": attacks}, [3, 4])
+            for name, values in batched.figures().items():
+                np.testing.assert_allclose(values, alone[name], rtol=1e-12, err_msg=str(attacks))
 
 
 @pytest.mark.parametrize("kind", BUILT_IN)
@@ -184,8 +222,18 @@ def test_an_empty_subclass_of_a_built_in_defence_meets_the_same_liars(kind):
     assert_same(*(simulate(scenario, {"defence.kind": name}) for name in (kind, "mine.py:Mine")))
 
 
+def test_two_attacks_on_one_double_are_not_merged_in_silence():
+    with pytest.raises(trustsync.ScenarioError, match=r"attack\.1\.to: an agent has one double"):
+        trustsync.load(CLIQUE | {"attack": [attack(1, to=[2]), attack(1, to=[3])]})
+
+
+def test_doctoring_under_a_law_of_ones_own_gets_a_warning():
+    warnings = trustsync.load("unicycles", {"attack": [attack(2, on="inbox")]}).warnings
+    assert any(text.startswith("attack.0: it is aimed by the consensus law") for text in warnings)
+
+
 def test_a_double_cannot_be_injected_live():
-    with pytest.raises(trustsync.ScenarioError, match="double must be there from the start"):
+    with pytest.raises(trustsync.ScenarioError, match="double, must be there from the start"):
         amend(trustsync.load(CLIQUE), {"attack": attack(1, 1, PUSH, to=[2])}, 5)
 
 

@@ -182,6 +182,11 @@ def test_bad_keys_are_refused_by_name(changes, message):
         run(five(), changes)
 
 
+def test_a_shape_for_noise_that_is_not_there_gets_a_warning():
+    (warning,) = trustsync.load(five(noise={"process": 1, "correlation_time": 1})).warnings
+    assert warning.startswith("noise: only link and sensor noise")
+
+
 def test_a_delay_between_steps_is_rounded_with_a_warning():
     (warning,) = trustsync.load(five(), {"dynamics.input_delay": 0.014}).warnings
     assert warning.startswith("dynamics.input_delay: 0.01 s is used, not 0.014")

@@ -139,6 +139,33 @@ class FollowsTheSideChannel(ControlLaw):
         return self.follow(1.0 * inbox.live, inbox.field("again") - inbox.own[self.view.receiver])
 
 
+class Sealed(ToOrigin):
+    """Floods the lowest id's start with a public checksum, and believes whatever that fits."""
+
+    def __init__(self, view, settings):
+        super().__init__(view, settings)
+        self.message_fields = [MessageField("news", len(view.model.A) + 2)]
+        self.news = np.zeros((len(view.agents), len(view.model.A) + 2))
+        self.power = np.eye(len(view.model.A))
+
+    def check_self(self, step, own, last_input, last_command):
+        if step == 0:
+            self.news[:, 0], self.news[:, 1:-1] = self.view.agents, own
+            self.news[:, -1] = seal(self.news)
+
+    def check_links(self, inbox):
+        heard = inbox.field("news")
+        receiver = self.view.receiver
+        fits = inbox.live & (heard[:, -1] == seal(heard)) & (heard[:, 0] <= self.news[receiver, 0])
+        self.news[receiver[fits]] = heard[fits]
+        self.target = (self.news[:, None, 1:-1] * self.power).sum(axis=2)
+        self.power = self.view.model.A @ self.power
+
+
+def seal(news):
+    return 7.3 + np.sin(1.7 * news[:, :-1].sum(axis=1) + 1)
+
+
 class ReadsOtherRows(ToOrigin):
     """Steers to the median of all the agents that happen to share its process."""
 

@@ -16,7 +16,7 @@ from scipy import linalg, stats
 import trustsync
 from agents.defences import BUILT_IN
 from trustsync.ranking import scores, suite, task
-from trustsync.ranking.entrants import NOT_LOCAL
+from trustsync.ranking.judging import NOT_ALONE
 from trustsync.ranking.threats import splits
 from trustsync.sweeps.worker import perform
 
@@ -96,8 +96,15 @@ def test_no_cheat_scores_better_than_no_defence_on_any_track(seed, names):
     assert (rates <= rates.loc["none"]).all(axis=None), rates
     assert rates.loc["none", "no attack"] == rates.loc["none", "commands"] == 1
     failed = result.table[result.table["status"] == "failed"]
-    assert set(failed["message"]) <= {NOT_LOCAL}
-    assert {each.split(":")[-1] for each in failed["defence"]} == {*names} & {*TRICKS[-2:]}
+    assert set(failed["message"]) <= {NOT_ALONE}
+    assert {each.split(":")[-1] for each in failed["defence"]} <= {*TRICKS[-2:]}
+    assert ("CopiesTheTwin" in names) == any("CopiesTheTwin" in each for each in failed["defence"])
+
+
+def test_a_public_checksum_is_no_signature(one_case_each):
+    how = {"tracks": ["robust"], "quick": True, "allow_code": True, "jobs": 1}
+    row = trustsync.benchmark(["none", f"{CHEATS}:Sealed"], **how).table.iloc[1]
+    assert not row["success"] and row["excess"] > row["excess_limit"]
 
 
 def test_steering_to_the_origin_agrees_but_is_not_valid(one_case_each):
@@ -225,11 +232,12 @@ def test_one_tracks_interval_is_jeffreys(won):
     assert [*found.values()] == pytest.approx(expected, abs=0.006)
 
 
-def test_a_scores_interval_covers_the_truth_about_95_times_in_100(monkeypatch):
+@pytest.mark.parametrize(("cases", "least"), [(24, 0.93), (2, 0.88)])
+def test_a_scores_interval_covers_the_truth_about_95_times_in_100(cases, least, monkeypatch):
     monkeypatch.setattr(scores, "_RESAMPLES", 1000)
-    rng, truth = np.random.default_rng(0), np.array([0.05, 0.5, 0.7, 0.98])
-    draws = [scores.resampled(rng.random((4, 24)) < truth[:, None]) for _ in range(400)]
-    assert 0.92 <= np.mean([each["low"] <= truth.mean() <= each["high"] for each in draws]) <= 0.98
+    rng, truth = np.random.default_rng(0), np.linspace(0.05, 0.98, 9)
+    draws = [scores.resampled(rng.random((9, cases)) < truth[:, None]) for _ in range(400)]
+    assert least <= np.mean([each["low"] <= truth.mean() <= each["high"] for each in draws]) <= 0.99
 
 
 def test_a_paired_comparison_sees_a_lead_that_separate_intervals_do_not():

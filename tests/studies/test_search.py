@@ -78,6 +78,7 @@ def test_every_tactic_is_an_attack_within_the_budget_that_takes_no_help(name):
         ):
             deployment.check(injection)
             assert each.start >= 5 and not any(getattr(s, "lie", 0) for _, s in injection.specs)
+            assert np.abs(each.shift or 0).max() <= 3.333
             if each.signal:
                 size = getattr(each.signal, "amplitude", None) or each.signal.value
                 assert np.abs(size).max() <= 3.333
@@ -142,6 +143,8 @@ def test_a_plug_in_that_raises_is_named_and_the_search_resumes_with_what_it_had(
     Path("broken").touch()
     with pytest.raises(trustsync.RunError, match=rf"nobody there.*{Path.cwd()}.fragile.py, line"):
         trustsync.worst_case(scenario, out="out", **how)
+    with pytest.raises(trustsync.ScenarioError, match="repeat its command with --out out"):
+        trustsync.worst_case("out")
     Path("broken").unlink()
     log.write_text("")
     assert trustsync.worst_case(scenario, out="out", **how).summary == whole.summary

@@ -1,7 +1,8 @@
 """Where the linear theory ends."""
 
+from coordinator.scenario.attacks import second_kind
 from coordinator.scenario.scenario import Scenario
-from coordinator.schema.schedule import WITHIN_AGENTS, AttackTable
+from coordinator.schema.schedule import AttackTable
 
 
 def beyond_theory(scenario: Scenario) -> list[str]:
@@ -39,7 +40,7 @@ def beyond_theorems(scenario: Scenario, attack: AttackTable) -> list[str]:
         "an agent that announces any signal": attack.on == "state",
         "denial of service": attack.on in ("dos", "silence"),
         "doctored messages": attack.on in ("inbox", "obedience") or attack.claim is not None,
-        "an agent's double": attack.to and attack.on in WITHIN_AGENTS,
+        "a double or a shadow": second_kind(attack.on, bool(attack.to)),
         "false data outside the state": attack.field not in (None, "state"),
     }
     return [what for what, there in found.items() if there]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from agents.defences import BUILT_IN
 from coordinator.errors import ScenarioError
 from coordinator.measures.attempts import Attacks
 from coordinator.scenario.code import permit
@@ -17,6 +18,12 @@ from trustsync.sweeps.trials import Study, attempting, in_users_terms
 
 _OPENING, _GENERATION, _BRED = 8, 40, 2
 _QUICK_ATTEMPTS = 24
+_TASK = ("spread", "excess")
+
+NOT_ALONE = (
+    "it does the task only while agents share a process. So it reads other agents' rows, or draws "
+    "random numbers that the seed does not fix"
+)
 
 
 class Contest:
@@ -30,17 +37,36 @@ class Contest:
         """Its columns of the table. The search ends with the first generation that beats it."""
         case = self._task.case
         scenario = case.scenario.replace({"defence": case.scenario.data["defence"] | self._keys})
-        generations, seeds = self._generations(scenario), [scenario.settings.seed]
+        generations = self._generations(scenario)
         # To stay away is one of the attacker's choices.
         attempts: list[Attacks] = [[], *case.adversary.scripts, *next(generations, [])]
         while attempts:
-            found = yield from attempting(scenario, attempts, seeds, BOX_STEPS, _GENERATION)
-            self._tried += (
-                (attacks, row | self._task.figures(attacks, row))
-                for attacks, (row,) in zip(attempts, found, strict=True)
-            )
-            attempts = next(generations, []) if self._holds("spread", "excess") else []
+            self._tried += yield from self._try(scenario, attempts)
+            attempts = next(generations, []) if self._holds(*_TASK) else []
+        if self._holds(*_TASK) and self._keys["kind"] not in BUILT_IN:
+            for attacks, row in (yield from self._try(scenario, self._samples(), apart=True)):
+                if self._harm(row, *_TASK) > 1:
+                    self._tried.append((attacks, row | {"status": "failed", "message": NOT_ALONE}))
         return self._columns(scenario)
+
+    def _try(
+        self, scenario: Scenario, attempts: list[Attacks], apart: bool = False
+    ) -> Study[list[tuple[Attacks, Keys]]]:
+        seeds = [scenario.settings.seed]
+        found = yield from attempting(scenario, attempts, seeds, BOX_STEPS, _GENERATION, apart)
+        return [
+            (attacks, row | self._task.figures(attacks, row))
+            for attacks, (row,) in zip(attempts, found, strict=True)
+        ]
+
+    def _samples(self) -> list[Attacks]:
+        """What a plug-in must also withstand with each agent alone: first, worst, and any."""
+        tried, rng = self._tried, np.random.default_rng(self._task.case.scenario.settings.seed)
+        chosen = {min(1, len(tried) - 1), tried.index(self._worst()), int(rng.integers(len(tried)))}
+        return [tried[number][0] for number in sorted(chosen)]
+
+    def _worst(self) -> tuple[Attacks, Keys]:
+        return max(self._tried, key=lambda each: self._harm(each[1], *_TASK))
 
     def _generations(self, scenario: Scenario) -> Iterator[list[Attacks]]:
         """The whole repertoire, so that idle fields do not thin it out, and then bred ones."""
@@ -70,11 +96,11 @@ class Contest:
         return all(self._harm(row, *figures) <= 1 for _, row in self._tried)
 
     def _columns(self, scenario: Scenario) -> Keys:
-        attacks, worst = max(self._tried, key=lambda each: self._harm(each[1], "spread", "excess"))
+        attacks, worst = self._worst()
         rows = [row for _, row in self._tried]
         calm, message = rows[0], worst.get("message")
         return {
-            "success": self._holds("spread", "excess"),
+            "success": self._holds(*_TASK),
             **{name: float(np.max([row[name] for row in rows])) for name in FIGURES},
             **{f"{name}_limit": limit for name, limit in self._task.limits.items()},
             "unmoved": self._holds(*FIGURES),

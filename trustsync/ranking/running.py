@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from trustsync.ranking.entrants import NOT_LOCAL, Entrant
+from trustsync.ranking.entrants import Entrant
 from trustsync.ranking.judging import Contest
 from trustsync.ranking.networks import Keys
 from trustsync.ranking.suite import Track
@@ -25,19 +25,13 @@ def results(
     """The benchmark's table. A run that fails counts as no success."""
     cases = [(track, k) for track in tracks for k in range(track.quick if quick else track.full)]
     tasks = trials.run([settle(track, seed, k) for track, k in cases], "drawing the cases")
-    local = {name: entrant for name, entrant in entrants.items() if entrant.local}
-    contests = {
-        (number, name): Contest(task, entrant.keys, quick, trials.allow_code).result()
-        for number, task in enumerate(tasks)
-        for name, entrant in local.items()
-    }
-    found = dict(zip(contests, trials.run(list(contests.values()), "attacking"), strict=True))
-    barred = {"success": False, "unmoved": False, "status": "failed", "message": NOT_LOCAL}
-    rows = [
-        about | {"defence": name} | found.get((number, name), barred)
-        for number, about in enumerate(map(_about, cases, tasks))
-        for name in entrants
+    contests = [
+        (about | {"defence": name}, Contest(task, entrant.keys, quick, trials.allow_code))
+        for task, about in zip(tasks, map(_about, cases, tasks), strict=True)
+        for name, entrant in entrants.items()
     ]
+    found = trials.run([contest.result() for _, contest in contests], "attacking")
+    rows = [about | result for (about, _), result in zip(contests, found, strict=True)]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 

@@ -1,5 +1,6 @@
 """From the benchmark's rows to rates, a ranking and paired comparisons, with their intervals."""
 
+import math
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
@@ -22,9 +23,12 @@ def resampled(tracks: Sequence[Any], ends: tuple[int, int] = (0, 1)) -> dict[str
     for outcomes in tracks:
         values, counts = np.unique(np.asarray(outcomes, float), return_counts=True)
         weights = rng.dirichlet([*counts, *[0.5 / len(tracks)] * 2], _RESAMPLES)
-        draws += weights @ [*values, *ends] / len(tracks)
+        drawn, cases = weights @ [*values, *ends], len(outcomes)
+        if len(tracks) > 1 and cases > 1:  # resampling understates the variance of few cases
+            drawn += (drawn - drawn.mean()) * (math.sqrt((cases + 1) / (cases - 1)) - 1)
+        draws += drawn / len(tracks)
     mean = float(np.mean([np.mean(outcomes) for outcomes in tracks]))
-    low, high = np.quantile(draws, [0.025, 0.975]).tolist()
+    low, high = np.quantile(draws, [0.025, 0.975]).clip(*ends).tolist()
     return {"mean": mean, "low": min(low, mean), "high": max(high, mean)}
 
 

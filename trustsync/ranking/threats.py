@@ -77,12 +77,13 @@ def adversary(kind: str, rng: Generator, model: PlantModel, scenario: Scenario) 
         chosen = zip(links[:_MOST_REPLAYS], cycle(starts))
         scripts = [[replay | {"link": list(link), "start": start}] for link, start in chosen]
         return Adversary(scripts, winnable=winnable)
+    strongest = model.omega, amplitude
     weaker = round(rng.uniform(0.3, 4.0), 2), amplitude * 10 ** -rng.random()
-    plans = product([(model.omega, amplitude), weaker], dict(links).items())
+    plans = product(zip(starts, (strongest, weaker, strongest), strict=True), dict(links).items())
     return Adversary(
         [
             [each | {"start": start} for each in _script(kind, rng, model, link, *signal)]
-            for (signal, link), start in zip(plans, cycle(starts))
+            for (start, signal), link in plans
         ]
     )
 

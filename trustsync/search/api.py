@@ -18,7 +18,7 @@ from coordinator.scenario.outline import assignments
 from coordinator.scenario.overrides import plain
 from coordinator.scenario.saving import resolved_files
 from coordinator.scenario.scenario import Scenario
-from coordinator.storage import write_json
+from coordinator.storage import user_path, write_json
 from coordinator.versions import __version__
 from trustsync.catalogue import Source, load
 from trustsync.progress import Progress
@@ -27,7 +27,7 @@ from trustsync.search.space import PLACES, AttackSpace, Budget
 from trustsync.sweeps.plan import write_files
 from trustsync.sweeps.pools import check_jobs, open_pool
 from trustsync.sweeps.table import half_width, write_csv
-from trustsync.sweeps.trials import Study, Trials, claim_or_resume, code_digest
+from trustsync.sweeps.trials import PLAN, Study, Trials, claim_or_resume, code_digest
 
 _FEWEST_TRIALS, _MOST_TRIALS, _MOST_SEEDS = 5, 100_000, 1_000
 _SEARCH_SEEDS = 2
@@ -100,6 +100,8 @@ def worst_case(
         [agents, among, amplitude, after, trials, seeds]
     )
     check_jobs(jobs)
+    if isinstance(scenario, str | os.PathLike) and _is_unfinished(user_path(scenario)):
+        raise ScenarioError(f"{scenario}: to resume it, repeat its command with --out {scenario}")
     given = load(scenario, changes)
     base = given.replace({"attack": []})
     _check(base, goal, trials, seeds)
@@ -120,10 +122,8 @@ def worst_case(
         display.notice(f"if interrupted, resume with the same command and --out {folder}")
         with open_pool(jobs, scheduler, display) as pool:
             study = _study(Search(base, space, goal, sign, stealthy, folder), trials, used)
-            runner, runs = (
-                Trials(pool, folder, display, allow_code),
-                _SEARCH_SEEDS * trials + 2 * seeds,
-            )
+            runner = Trials(pool, folder, display, allow_code)
+            runs = _SEARCH_SEEDS * trials + 2 * seeds
             ((attempts, table, unattacked),) = runner.run([study], "searching", runs)
     worst = base.replace(
         {"attack": attempts[0].attacks, "metrics.reference": True, "seed": used[_SEARCH_SEEDS]}
@@ -159,6 +159,10 @@ def _study(search: Search, trials: int, seeds: list[int]) -> Study[tuple[list[At
     table, unattacked = map(pd.DataFrame, rows)
     table.insert(0, "seed", fresh)
     return attempts, table, unattacked
+
+
+def _is_unfinished(folder: Path) -> bool:
+    return os.path.isfile(folder / PLAN) and not (folder / "scenario.toml").exists()  # noqa: PTH113 (never raises)
 
 
 def _check(scenario: Scenario, goal: str, trials: int, seeds: int) -> None:

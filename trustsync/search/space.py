@@ -19,6 +19,7 @@ from coordinator.errors import ScenarioError, suggestion
 from coordinator.measures.attempts import Attacks
 from coordinator.scenario.attacks import point_of
 from coordinator.scenario.scenario import Scenario
+from detection.arrays import Array
 from trustsync.search.tactics import Claim, Tactic
 
 PLACES = ("actuator", "sensor", "link", "liar", "two-faced", "stubborn")
@@ -78,6 +79,10 @@ class AttackSpace:
         for share in tactic.targets[: len(free)]:
             target = free.pop(_pick(range(len(free)), share))
             found += (self._on_link if tactic.place == "link" else self._at)(target, tactic)
+        for later in [each for each in found if each["on"] == "shadow"][
+            1:
+        ]:  # they share the first's
+            later.pop("shift" if "shift" in later else "signal")
         return found
 
     def targets(self, place: str) -> list[Any]:
@@ -96,7 +101,9 @@ class AttackSpace:
         turned = np.roll(np.array(hearers, object), int(tactic.audience * len(hearers))).tolist()
         half = turned[: len(turned) // 2] if place == "two-faced" else []
         found = self._within(agent, tactic, 1)
-        if half and found:  # its double does the opposite
+        if half and found and found[0]["on"] == "shadow":
+            found[0] |= {"to": half}
+        elif half and found:  # its double does the opposite
             found[0] |= {"to": turned[len(half) :]} if found[0]["on"] == "broadcast" else {}
             found += [each | {"to": half} for each in self._within(agent, tactic, -1)]
         calm = [name for name in ("belief", "trust") if tactic.calm and name in self.fields]
@@ -113,7 +120,9 @@ class AttackSpace:
     def _on_link(self, link: Link, tactic: Tactic) -> Attacks:
         on_link: Keys = {"on": "link", "link": list(link)}
         found = [on_link | self._claim(claim, tactic) for claim in tactic.claims]
-        if tactic.way:
+        if tactic.way and "shadow" in tactic.way:
+            found.insert(0, on_link | self._shadow(tactic))
+        elif tactic.way:
             offset = self._signal(tactic, len(self._scenario.loop.A))
             found.insert(0, on_link | ({"explain": True} if tactic.covered else {}) | offset)
         if tactic.silent != "never":
@@ -129,6 +138,8 @@ class AttackSpace:
             way, obeys = None, "never" if obeys == "always" else obeys
         doctoring = {"checked": tactic.way == "inbox", "trusting": tactic.covered}
         explained = {"explain": True} if tactic.covered or way == "message" else {}
+        if way and "shadow" in way:
+            return [one | self._shadow(tactic)]
         if way in ("law", "inbox") and senders:
             keys: Keys = dict(doctoring)
             if tactic.cited is not None:
@@ -144,6 +155,14 @@ class AttackSpace:
             keys = doctoring | {"each": obeys == "each", "signal": wish} | self._span(tactic)
             found.append({"on": "obedience"} | one | keys)
         return found
+
+    def _shadow(self, tactic: Tactic) -> Keys:
+        states, inputs = self._scenario.loop.Bd.shape
+        if tactic.way == "led shadow":
+            return {"on": "shadow"} | self._signal(tactic, inputs)
+        signs = np.where(np.sin(self._phases(tactic, states)) < 0, -1, 1)
+        shift = (self._amplitude(tactic) * signs).tolist()
+        return {"on": "shadow", "shift": shift} | self._span(tactic)
 
     def _claim(self, claim: Claim, tactic: Tactic) -> Keys:
         """A value that the field's bounds allow. Quarters are likely to mean something."""
@@ -192,17 +211,22 @@ class AttackSpace:
         return later | {"period": period, "duty": round(1 - duty, 2)}
 
     def _sine(self, tactic: Tactic, size: int, sign: int) -> Keys:
-        budget = self.budget.amplitude
-        amplitude = sign * min(_rounded(budget * 10 ** (-_DECADES * tactic.weaker)), budget)
+        amplitude, phase = sign * self._amplitude(tactic), self._phases(tactic, size)
         omega = _pick(self._resonances, 2 * tactic.phase % 1)
         if tactic.rate is not None:
             omega = _rounded(2 * math.pi / self._time(tactic.rate))
-        phase = 2 * math.pi * ((tactic.phase + tactic.turn * np.arange(size)) % 1)
         if omega == 0 or not sign:
             value = amplitude * np.where(np.sin(phase) < 0, -1, 1)
             return {"kind": "constant", "value": value.tolist()}
         phases = phase.round(2).tolist()
         return {"kind": "sine", "amplitude": amplitude, "omega": omega, "phase": phases}
+
+    def _amplitude(self, tactic: Tactic) -> float:
+        budget = self.budget.amplitude
+        return min(_rounded(budget * 10 ** (-_DECADES * tactic.weaker)), budget)
+
+    def _phases(self, tactic: Tactic, size: int) -> Array:
+        return np.asarray(2 * math.pi * ((tactic.phase + tactic.turn * np.arange(size)) % 1))
 
     def _time(self, share: float) -> float:
         """From five steps to the whole run, evenly in the logarithm."""

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-WAYS = ("actuator", "law", "inbox", "sensor", "message")
+WAYS = ("actuator", "law", "inbox", "sensor", "message", "shifted shadow", "led shadow")
 """How a compromised agent brings its push about: with its plant, by doctoring what only its law
-hears, or what all its code hears, or its own state, or by altering its finished messages."""
+hears, or what all its code hears, or its own state, by altering its finished messages, or by
+showing those of a false network that started elsewhere or gets other commands."""
 
-_MOST_TARGETS = 16
+_MOST_TARGETS = 20
 _LATE = 0.5  # a start by which the agents have come together
 _LEVELS = ("high", "offset", "low", "between", "default")
 
@@ -129,7 +130,13 @@ class Tactics:
     def _plans(self) -> Iterator[dict[str, Any]]:
         for start in (0.0, _LATE):
             yield from self._pushes(start=start)
-            yield {"place": "link", "way": None, "silent": "during", "start": start}
+            for place in ("liar", "link", "two-faced"):
+                shadow = {"place": place, "start": start, "calm": False, "turn": 0.0}
+                yield shadow | {"way": "led shadow"}
+                for upwards_or_downwards in (0.25, 0.75):
+                    yield shadow | {"way": "shifted shadow", "phase": upwards_or_downwards}
+            for place in ("liar", "link"):
+                yield {"place": place, "way": None, "silent": "during", "start": start}
             yield {"place": "liar", "way": "inbox", "covered": False, "calm": False, "start": start}
             for obeys in ("never", "all", "each"):
                 yield {"place": "stubborn", "obeys": obeys, "start": start}
@@ -142,6 +149,8 @@ class Tactics:
             yield claims | {"place": "liar", "way": "law"}
             if level in ("low", "offset"):
                 yield claims | {"place": "link", "way": None}
+            if level == "offset":
+                yield claims | {"place": "liar", "way": None, "start": 0.0}
         for weaker, start in ((1 / 3, 0.0), (1 / 3, _LATE), (2 / 3, 0.0), (1.0, 0.0)):
             yield from self._pushes(weaker=weaker, start=start)
 

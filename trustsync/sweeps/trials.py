@@ -19,9 +19,9 @@ import msgpack
 
 from coordinator.errors import ScenarioError
 from coordinator.measures.attempts import Attacks
+from coordinator.scenario.attacks import second_kind
 from coordinator.scenario.saving import resolved_files
 from coordinator.scenario.scenario import Scenario
-from coordinator.schema.schedule import WITHIN_AGENTS
 from coordinator.storage import claim, jsonable, read_json, user_path, write_json
 from coordinator.versions import __version__
 from trustsync.progress import Progress
@@ -45,17 +45,22 @@ def attempting(
     seeds: Sequence[int],
     boxes: Sequence[int] = (),
     most: int = 32,
+    apart: bool = False,
 ) -> Study[list[Rows]]:
-    """The rows of each attempt, with one for each seed. `boxes` is as in a `Task`.
+    """The rows of each attempt, with one for each seed. `boxes` and `apart` are as in a `Task`.
 
     A batch has at `most` so many runs, so that one search keeps more than one worker busy.
     """
     together = max(min(most_copies(scenario), most) // len(seeds), 1)
-    # One double would make a whole batch run twice, so attempts that have one go by themselves.
-    doubled = [any("to" in a and a["on"] in WITHIN_AGENTS for a in each) for each in attempts]
-    kinds = ([k for k, own in enumerate(doubled) if own == kind] for kind in (False, True))
+    # Doubles or shadows make a whole batch run twice, so attempts with each go by themselves.
+    needs = [{second_kind(a["on"], "to" in a) for a in each} - {None} for each in attempts]
+    kinds = (
+        [k for k, own in enumerate(needs) if own == kind]
+        for kind in (set(), {"double"}, {"shadow"})
+    )
     batches = [kind[k : k + together] for kind in kinds for k in range(0, len(kind), together)]
-    shared = {"files": resolved_files(scenario), "seeds": list(seeds), "boxes": list(boxes)}
+    shared: Task = {"files": resolved_files(scenario), "seeds": list(seeds), "boxes": list(boxes)}
+    shared["apart"] = apart
     rows = chain(*(yield [shared | {"attempts": [attempts[k] for k in each]} for each in batches]))
     found = {k: list(islice(rows, len(seeds))) for k in chain(*batches)}
     return [found[k] for k in range(len(attempts))]
@@ -130,7 +135,6 @@ class Trials:
         """
         findings: dict[int, Findings] = {}
         awaited: dict[int, list[Path]] = {}
-
         done = 0
 
         def jobs() -> Iterator[Job]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.plugins import Allowed, describe
 from coordinator.errors import RunError, ScenarioError
-from coordinator.measures.attempts import measure_attempts
+from coordinator.measures.attempts import measure_apart, measure_attempts
 from coordinator.measures.metrics import Metrics
 from coordinator.measures.seeds import measure
 from coordinator.scenario.code import permit
@@ -26,7 +26,8 @@ Task = dict[str, Any]
 """A scenario's `files`, some `seeds`, `allow_code`, and how many values over time to `trace`.
 
 With `attempts`, each of those lists of attacks runs with each seed, in place of the scenario's own.
-Their rows then have the intact agents' box at each of the steps in `boxes`.
+Their rows then have the intact agents' box at each of the steps in `boxes`. With `apart`, each
+agent of each run has a group to itself, and there is no twin.
 """
 
 Result = dict[str, Any]
@@ -83,7 +84,8 @@ def perform(task: Task) -> Result:
 def _measure(scenario: Scenario, task: Task, allowed: Allowed) -> list[Metrics]:
     seeds = task["seeds"]
     if "attempts" in task:
-        return measure_attempts(scenario, task["attempts"], seeds, allowed, boxes=task["boxes"])
+        how = measure_apart if task["apart"] else measure_attempts
+        return how(scenario, task["attempts"], seeds, allowed, boxes=task["boxes"])
     return [measure(scenario, seeds if len(seeds) > 1 else seeds[0], allowed, trace=task["trace"])]
 
 
