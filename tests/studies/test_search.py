@@ -24,8 +24,8 @@ class Fragile(Monitor):
         if inbox.step == 0:
             with Path({log!r}).open("a") as log:
                 log.write("x" * self.view.copies)
-        if not inbox.live.all() and Path({log!r}).with_name("broken").exists():
-            raise KeyError("nobody there")
+            if Path({log!r}).with_name("broken").exists() and Path({log!r}).stat().st_size > 50:
+                raise KeyError("nobody there")
 """
 
 
@@ -136,11 +136,12 @@ def test_no_search_takes_textbook_wmsr_out_of_its_initial_range_on_a_robust_grap
 def test_a_plug_in_that_raises_is_named_and_the_search_resumes_with_what_it_had():
     log, how = Path("log").absolute(), {"trials": 40, "seeds": 2, "allow_code": True, "jobs": 1}
     Path("fragile.py").write_text(FRAGILE.format(log=str(log)))
-    scenario = SMALL | {"defence": {"kind": "fragile.py:Fragile"}}
+    scenario, how["on"] = SMALL | {"defence": {"kind": "fragile.py:Fragile"}}, "actuator"
     whole = trustsync.worst_case(scenario, **how)
     runs = len(log.read_text())
-    assert 2 * 40 < runs < 2 * 2 * 40  # with a twin for each batch, and not for each trial
+    assert 2 * 40 < runs < 2 * 40 + 25  # with a twin for each batch, and not for each trial
     Path("broken").touch()
+    log.write_text("")
     with pytest.raises(trustsync.RunError, match=rf"nobody there.*{Path.cwd()}.fragile.py, line"):
         trustsync.worst_case(scenario, out="out", **how)
     with pytest.raises(trustsync.ScenarioError, match="repeat its command with --out out"):
