@@ -18,7 +18,8 @@ agent also subscribes to those whose true state it needs, and ignores their mess
   CURVE.
 - `step` (integer): The step that it announces.
 - `clock` (float): The sender's reading of the run's clock, in seconds; 0 in lockstep.
-- `values` (bytes): The message, as float64; empty if the send rule holds it back.
+- `values` (bytes): The message, as float64; empty if the send rule holds it back. In a run with
+  doubles or shadows, each number is followed by that of the sender's second self.
 - `true_state` (bytes): Only with physical links, links by distance, or an attacker that sees the
   network: the plant's state, as float64.
 

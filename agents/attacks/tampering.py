@@ -7,7 +7,7 @@ from agents.attacks.injector import Injector
 from agents.messages import HISTORY, MessageLayout, shift_in
 from agents.view import GroupView
 from detection.algebra import times
-from detection.arrays import Integers, Matrix
+from detection.arrays import Array, Integers, Mask, Matrix
 
 
 class Tampering:
@@ -103,27 +103,26 @@ class FieldTampering(Tampering):
         self._size = len(view.model.gain) if field.name == "inputs" else field.width or 1
 
     def apply(self, step: int, rows: Matrix) -> None:
-        placement, field, replaces = self._placement, self._field, self._attack.replaces
-        active, remembered = placement.active(step), field.name == "inputs" and not replaces
-        if active is None and not (
-            remembered and placement.start <= step < placement.stop + HISTORY
-        ):
-            return
-        false = self._injector.signal(step, rows[self._links, self._layout.state], self._size)
-        values = self._layout.field(field.name, rows)
-        if remembered:
-            shift_in(self._inputs, false)
-            values[self._links] += self._inputs
-            return
-        if field.name == "inputs":
-            false = np.tile(false, HISTORY)
-        assert active is not None
+        placement, values = self._placement, self._layout.field(self._field.name, rows)
+        if self._field.name == "inputs" and not self._attack.replaces:
+            if placement.start <= step < placement.stop + HISTORY:
+                shift_in(self._inputs, self._signal(step, rows))
+                values[self._links] += self._inputs
+        elif (active := placement.active(step)) is not None:
+            self._alter(values, self._signal(step, rows), active)
+
+    def _signal(self, step: int, rows: Matrix) -> Matrix:
+        return self._injector.signal(step, rows[self._links, self._layout.state], self._size)
+
+    def _alter(self, values: Array, false: Matrix, active: Mask) -> None:
+        """A field per link gets the same for each of its sender's in-links."""
+        field = self._field
         if field.per_link:
-            chosen, slots = np.nonzero(
-                np.arange(values.shape[1]) < (self._degrees * active)[:, None]
-            )
+            in_use = np.arange(values.shape[1]) < self._degrees[:, None]
+            chosen, *slots = np.nonzero(in_use & active[:, None])
         else:
-            chosen = active.nonzero()[0]
-        where = (self._links[chosen], slots) if field.per_link else self._links[chosen]
+            chosen, *slots = np.nonzero(active)
+        false = np.tile(false, HISTORY) if field.name == "inputs" else false
         false = false[chosen] if field.width else false[chosen, 0]
-        values[where] = false if replaces else values[where] + false
+        where = self._links[chosen], *slots
+        values[where] = false if self._attack.replaces else values[where] + false

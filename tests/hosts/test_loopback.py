@@ -67,6 +67,18 @@ def test_physical_links_cross_hosts_and_bundled_code_needs_no_copy(start, coordi
     assert_identical(running.result(), run(scenario, inline=True))
 
 
+def test_imperfections_and_a_double_cross_hosts(start, coordinate, run):
+    make_keys(Path("keys"), ["host"])
+    changes = {"dynamics.actuator_lag": 0.1, "dynamics.input_delay": 0.02, "duration": 1.0}
+    changes |= {"noise.correlation_time": 0.1, "noise.degrees_of_freedom": 3}
+    changes["disturbance"] = [{"signal": {"kind": "noise"}}]
+    scenario = trustsync.load(five(attack=[attack(2, 0.5, on="inbox", to=[5])]), changes)
+    running, address = coordinate(scenario, hosts=2, key="keys")
+    for host in [start("host", address, "--key", "keys") for _ in range(2)]:
+        host.ends(0, "the run has finished")
+    assert_identical(running.result(), run(scenario, inline=True))
+
+
 def test_an_agent_keeps_to_the_port_range_across_a_restart(coordinate, start, reserved):
     crash = {"kind": "crash", "agent": 2, "start": 0.0, "stop": 0.01}
     scenario = five(

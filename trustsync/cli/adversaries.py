@@ -107,7 +107,6 @@ def benchmark(
 ) -> None:
     """Rank the built-in defences and your own on random cases, for one table and one page."""
     from trustsync.ranking import api, page
-    from trustsync.report.labels import defence_names
 
     result = api.benchmark(
         split_commas(defences),
@@ -122,8 +121,8 @@ def benchmark(
         allow_code=allow_code,
     )
     header, rows = page.ranking_text(result.ranking, result.rates)
-    names = defence_names(list(result.ranking.index))
-    say_table(["", *names.values()], [*zip(header, *rows, strict=True)][1:])
+    names, *tracks = zip(header, *rows, strict=True)  # a column for each defence fits a terminal
+    say_table(names, tracks)
     common.say("Successes in per cent, with 95% intervals. Each defence was told:")
     lines = list(result.ranking["told"].items())
     if len(failed := result.table[result.table["status"] == "failed"]):

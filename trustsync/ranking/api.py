@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,23 +48,34 @@ class Benchmark:
         ranking: One with a row for each defence, best first: its `score` from `low` to `high`, the
             same over the `winnable` cases, its rate on each track, the score for being `unmoved`,
             and what it was `told`.
-        rates: One with a row for each defence and track: the `rate` from `low` to `high`, and the
-            same over the `winnable` cases.
-        pairs: One with a row for each two defences and each track, or `all`: the `lead` of the
-            `first` over the `second` on the same cases, from `low` to `high`. It is empty for
-            suite 1.
     """
 
     path: Path
     table: Any
     ranking: Any
-    rates: Any = None
-    pairs: Any = None
+
+    @cached_property
+    def rates(self) -> Any:
+        """A DataFrame with a row for each defence and track.
+
+        It has the `rate` from `low` to `high`, and the same over the `winnable` cases.
+        """
+        return pd.DataFrame(read_json(self.path / _SUMMARY)["rates"])
+
+    @cached_property
+    def pairs(self) -> Any:
+        """A DataFrame with a row for each two defences and each track, or `all`.
+
+        It has the `lead` of the `first` over the `second` on the same cases, from `low` to `high`.
+        It is empty for suite 1.
+        """
+        return pd.DataFrame(read_json(self.path / _SUMMARY).get("pairs", []))
 
     def _repr_html_(self) -> str:
         names = defence_names(list(self.ranking.index))
         told = [("Told", f"{names[kind]}: {text}") for kind, text in self.ranking["told"].items()]
-        return cell(f"Benchmark {self.path.name}", told, self._in_words(), self.plot())
+        table = ranking_text(self.ranking, self.rates)
+        return cell(f"Benchmark {self.path.name}", told, table, self.plot())
 
     def plot(self) -> "Figure":
         """A matplotlib figure of each defence's score and success rates."""
@@ -73,12 +85,7 @@ class Benchmark:
 
     def latex(self) -> str:
         """The ranking as a LaTeX `tabular`, which needs the package booktabs."""
-        return tabular(*self._in_words())
-
-    def _in_words(self) -> tuple[list[str], list[list[str]]]:
-        header, rows = ranking_text(self.ranking, self.rates)
-        names = defence_names(list(self.ranking.index))
-        return header, [[names[kind], *rest] for kind, *rest in rows]
+        return tabular(*ranking_text(self.ranking, self.rates))
 
 
 def open_benchmark(path: str | os.PathLike[str] = "rankings/latest") -> Benchmark:
@@ -93,10 +100,9 @@ def open_benchmark(path: str | os.PathLike[str] = "rankings/latest") -> Benchmar
         raise ScenarioError(f"{path}: no finished benchmark: it needs {_SUMMARY} and results.csv")
     ranking = pd.DataFrame.from_dict(about["ranking"], orient="index").rename_axis("defence")
     numbers = ranking.columns.drop("told")  # JSON has null for NaN
-    table = pd.read_csv(folder / "results.csv", encoding="utf-8-sig")
+    table = pd.read_csv(folder / "results.csv", encoding="utf-8-sig", float_precision="round_trip")
     table["defence"] = table["defence"].map({as_text(kind): kind for kind in ranking.index})
-    rates, pairs = (pd.DataFrame(about.get(key, [])) for key in ("rates", "pairs"))
-    return Benchmark(folder, table, ranking.astype(dict.fromkeys(numbers, float)), rates, pairs)
+    return Benchmark(folder, table, ranking.astype(dict.fromkeys(numbers, float)))
 
 
 def benchmark(
@@ -167,7 +173,7 @@ def _write(
     rates, pairs = scores.rates(table), scores.pairs(table, list(ranking.index))
     write_csv(folder / "results.csv", table)
     write_csv(folder / "pairs.csv", pairs)
-    latex = Benchmark(folder, table, ranking, rates, pairs).latex()
+    latex = tabular(*ranking_text(ranking, rates))
     write_whole(folder / "ranking.tex", latex.encode(errors="replace"))
     write_page(folder, about, tracks, table, ranking, rates, pairs)
     found = {"rates": rates.to_dict("records"), "pairs": pairs.to_dict("records")}

@@ -22,8 +22,9 @@ def ranking_text(ranking: Any, rates: Any) -> tuple[list[str], list[list[str]]]:
         columns["Winnable"] = ranking[["winnable", "winnable_low", "winnable_high"]]
     for track, rows in rates.set_index("defence").groupby("track", sort=False):
         columns[track.capitalize()] = rows[["rate", "low", "high"]]
+    names = defence_names(list(ranking.index))
     lines = [
-        [defence, *(_percent(*each.loc[defence]) for each in columns.values()), _whole(size)]
+        [names[defence], *(_percent(*each.loc[defence]) for each in columns.values()), _whole(size)]
         for defence, size in ranking["bytes_per_message"].items()
     ]
     return ["Defence", *columns, "Bytes"], lines

@@ -78,10 +78,10 @@ class AttackSpace:
         free, found = self.targets(tactic.place), []
         for share in tactic.targets[: len(free)]:
             target = free.pop(_pick(range(len(free)), share))
-            found += (self._on_link if tactic.place == "link" else self._at)(target, tactic)
-        for later in [each for each in found if each["on"] == "shadow"][
-            1:
-        ]:  # they share the first's
+            on_link = tactic.place == "link"
+            found += self._on_link(target, tactic) if on_link else self._at(target, tactic)
+        shadows = [each for each in found if each["on"] == "shadow"]
+        for later in shadows[1:]:  # there is one false network, and the first has set it up
             later.pop("shift" if "shift" in later else "signal")
         return found
 
@@ -89,7 +89,7 @@ class AttackSpace:
         """The links, or the agents' indices."""
         return list(self._links if place == "link" else self._among)
 
-    def _at(self, agent: Any, tactic: Tactic) -> Attacks:
+    def _at(self, agent: int, tactic: Tactic) -> Attacks:
         ids, place = self._scenario.agents, tactic.place
         hearers = [ids[i] for i in self._scenario.graph.receivers[agent]]
         one = {"agent": ids[agent]}
@@ -112,9 +112,8 @@ class AttackSpace:
         found += [message | to | self._claim(claim, tactic) for claim in tactic.claims]
         if tactic.silent != "never":
             jam = {"on": "dos", "links": [[ids[agent], i] for i in half or hearers]}
-            found.append(
-                (jam if tactic.jams else {"on": "silence"} | one | to) | self._hush(tactic)
-            )
+            silence = jam if tactic.jams else {"on": "silence"} | one | to
+            found.append(silence | self._hush(tactic))
         return found if any("agent" in each for each in found) else []
 
     def _on_link(self, link: Link, tactic: Tactic) -> Attacks:
@@ -182,9 +181,8 @@ class AttackSpace:
         return {"field": field.name, "claim": float(value[claim.level])} | self._span(tactic)
 
     def _signal(self, tactic: Tactic, size: int, sign: int = 1) -> Keys:
-        return (
-            {"signal": self._sine(tactic, size, sign)} | self._span(tactic) | self._bursts(tactic)
-        )
+        timing = self._span(tactic) | self._bursts(tactic)
+        return {"signal": self._sine(tactic, size, sign)} | timing
 
     def _span(self, tactic: Tactic) -> Keys:
         after, duration = self.budget.after, self._scenario.settings.duration
