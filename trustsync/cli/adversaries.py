@@ -121,8 +121,8 @@ def benchmark(
         allow_code=allow_code,
     )
     header, rows = page.ranking_text(result.ranking, result.rates)
-    names, *tracks = zip(header, *rows, strict=True)  # a column for each defence fits a terminal
-    say_table(names, tracks)
+    names, *figures = zip(header, *rows, strict=True)  # a column for each defence fits a terminal
+    say_table(names, figures)
     common.say("Successes in per cent, with 95% intervals. Each defence was told:")
     lines = list(result.ranking["told"].items())
     if len(failed := result.table[result.table["status"] == "failed"]):
