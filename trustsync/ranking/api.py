@@ -100,7 +100,7 @@ def open_benchmark(path: str | os.PathLike[str] = "rankings/latest") -> Benchmar
         raise ScenarioError(f"{path}: no finished benchmark: it needs {_SUMMARY} and results.csv")
     ranking = pd.DataFrame.from_dict(about["ranking"], orient="index").rename_axis("defence")
     numbers = ranking.columns.drop("told")  # JSON has null for NaN
-    table = pd.read_csv(folder / "results.csv", encoding="utf-8-sig", float_precision="round_trip")
+    table = pd.read_csv(folder / "results.csv", encoding="utf-8-sig")
     table["defence"] = table["defence"].map({as_text(kind): kind for kind in ranking.index})
     return Benchmark(folder, table, ranking.astype(dict.fromkeys(numbers, float)))
 
