@@ -72,10 +72,10 @@ class TwoFacedGroup(Group):
         placement = Placement(self.view, orders, self.seeds)
         if isinstance(spec, ShadowCommand):
             self.second.commands.schedule(spec, placement.targets, placement.rows, placement.seeds)
+        elif isinstance(spec, ShadowStart):
+            self._shifts.append(placement)
         else:
-            (self._shifts if isinstance(spec, ShadowStart) else self._second_faces).append(
-                placement
-            )
+            self._second_faces.append(placement)
         return [placement]
 
     def coast(self, start: int, stop: int) -> None:

@@ -216,6 +216,11 @@ class Graph:
         adjacency = scipy.sparse.csr_array((table[:, 2], where), shape=(size, size))
         return scipy.sparse.csr_array(scipy.sparse.diags_array(adjacency.sum(axis=1)) - adjacency)
 
+    @cached_property
+    def hears(self) -> Any:
+        """A sparse matrix with 1 where row i hears column j, whatever the weight."""
+        return (self.laplacian < 0).astype(np.int64)
+
     def source_groups(
         self, without: Collection[int] = (), cut: Collection[tuple[int, int]] = ()
     ) -> list[list[int]]:

@@ -33,8 +33,7 @@ class Simulation:
     """Advances a scenario block by block. It logs the `layout`'s quantities, by default all.
 
     `attacks` says whether the scenario's own act, or else gives each seed its own, or None. Those
-    cannot mix doubles and shadows. With
-    `apart`, each agent has a group to itself, as it has on processes.
+    cannot mix doubles and shadows. With `apart`, each agent has a group to itself, as on processes.
     """
 
     step: int

@@ -8,6 +8,7 @@ from agents.declarations import Part
 from agents.randomness import Draws, streams
 from agents.specs import AgentId, Spec
 from agents.view import Predictor
+from detection.algebra import times
 from detection.arrays import Array, Matrix, Vector
 from detection.compiling import bind
 from detection.dynamics import advance_each
@@ -69,7 +70,7 @@ class TruePlant(Part):
         self._settings, self._motion, self._disturbance = first, motion, disturbance
         self._on_their_way = np.zeros((first.delay, len(rows), first.inputs))
         self._actuator = np.zeros((len(rows), first.inputs))
-        self._E = first.B[:, first.inputs * (2 if first.lag else 1) :]
+        self._E = first.B[:, first.inputs * (2 if first.lag else 1) :].copy()
         self._ideal = not (first.delay or B.shape[2] > first.inputs)
         self._noise = None
         if first.noise:
@@ -107,7 +108,6 @@ class TruePlant(Part):
             acting = u + lag.mean * behind if lag else u
             if settings.matched and d.size:
                 acting, d = acting + d, 0 * d
-            pushed = (self._E * d[:, None]).sum(axis=2)
-            self.state[...] = self._motion(step, self.state, acting) + pushed
+            self.state[...] = self._motion(step, self.state, acting) + times(self._E, d)
         if lag:
             self._actuator[...] = u + lag.left * behind

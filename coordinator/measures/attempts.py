@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agents.plugins import Allowed
-from agents.telemetry import Block
+from agents.telemetry import Block, TelemetryLayout
 from coordinator.inline import Simulation
 from coordinator.measures.metrics import Metrics
 from coordinator.measures.seeds import layout_for
@@ -31,10 +31,7 @@ def measure_attempts(
     boxes: Sequence[int] = (),
 ) -> list[Metrics]:
     """Those of each attempt, in place of the scenario's own attacks, with an axis for the seeds."""
-    known = scenario.steps, scenario.deploy(allowed).thresholds, (len(seeds),)
-    variants = [_attacked(scenario, attacks) for attacks in attempts]
-    found = [Metrics(each, *known, allowed=allowed, boxes=boxes) for each in variants]
-    layout = layout_for(scenario.deploy(allowed), found[0])
+    variants, found, layout = _prepare(scenario, attempts, len(seeds), allowed, boxes)
     attacked = [each.injections for each in variants if each.injections.attacks]
     simulation = Simulation(
         scenario,
@@ -61,18 +58,28 @@ def measure_apart(
     boxes: Sequence[int] = (),
 ) -> list[Metrics]:
     """The same without a twin, and with no row in any group but one agent's, as on processes."""
-    known = scenario.steps, scenario.deploy(allowed).thresholds, (len(seeds),)
-    found = []
-    for variant in (_attacked(scenario, attacks) for attacks in attempts):
-        found.append(metrics := Metrics(variant, *known, allowed=allowed, boxes=boxes))
-        layout, plans = (
-            layout_for(scenario.deploy(allowed), metrics),
-            [variant.injections] * len(seeds),
-        )
+    variants, found, layout = _prepare(scenario, attempts, len(seeds), allowed, boxes)
+    for variant, metrics in zip(variants, found, strict=True):
+        plans = [variant.injections] * len(seeds)
         simulation = Simulation(scenario, seeds, allowed, attacks=plans, layout=layout, apart=True)
         while count := min(simulation.capacity, scenario.steps - simulation.step):
             metrics.push(simulation.advance(count))
     return found
+
+
+def _prepare(
+    scenario: Scenario,
+    attempts: Sequence[Attacks],
+    seeds: int,
+    allowed: Allowed,
+    boxes: Sequence[int],
+) -> tuple[list[Scenario], list[Metrics], TelemetryLayout]:
+    """Each attempt's scenario and its empty metrics, and the quantities that those need."""
+    deployment = scenario.deploy(allowed)
+    known = scenario.steps, deployment.thresholds, (seeds,)
+    variants = [_attacked(scenario, attacks) for attacks in attempts]
+    found = [Metrics(each, *known, allowed=allowed, boxes=boxes) for each in variants]
+    return variants, found, layout_for(deployment, found[0])
 
 
 def _attacked(scenario: Scenario, attacks: Attacks) -> Scenario:

@@ -178,7 +178,7 @@ def relay_ranks(graph: Graph, liar: int, hearers: list[int]) -> list[int]:
     relay of a hearer comes last, since that one knows the truth. If every hearer can check every
     relay, all rank alike, which keeps each lie small.
     """
-    subjects, hears = graph.senders[liar], (graph.laplacian < 0).astype(int)
+    subjects, hears = graph.senders[liar], graph.hears
     heard, of_subjects = hears[hearers], hears[:, subjects]
     witnesses = (heard @ of_subjects + heard[:, subjects]).toarray() - 1  # less the liar
     witnesses[np.equal.outer(hearers, subjects)] = 2

@@ -74,8 +74,8 @@ class Deployment:
 
         Other attacks than the scenario's own may need a `second` self of each.
         """
-        configs = self._with_second(second) if second else self.configs
-        return assemble([configs[i] for i in agents], self.monitor, seeds, self.allowed)
+        configs = [self._with_second(i, second) for i in agents]
+        return assemble(configs, self.monitor, seeds, self.allowed)
 
     @property
     def batched(self) -> bool:
@@ -111,15 +111,16 @@ class Deployment:
         self.thresholds = np.full(shape, 1.0 if design.thresholds is None else design.thresholds)
         scheduled = injections.commands, injections.disturbances, injections.wiring
         self.configs = population.configs(design.settings, self.thresholds, *scheduled)
-        self.configs = self._with_second(injections.second) if injections.second else self.configs
+        self.configs = [self._with_second(i, injections.second) for i in range(len(self.configs))]
         self.warnings += design.warnings
 
-    def _with_second(self, kind: SecondKind) -> list[AgentConfig]:
+    def _with_second(self, agent: int, kind: SecondKind) -> AgentConfig:
         """Shadows have a design of their own, so that an attacker gets no agent's secret keys."""
-        shadow = kind == "shadow"
-        settings = self._second_design if shadow else [each.defence for each in self.configs]
-        pairs = zip(self.configs, settings, strict=True)
-        return [replace(config, second=SecondSelf(own, shadow)) for config, own in pairs]
+        config, shadow = self.configs[agent], kind == "shadow"
+        if kind is None:
+            return config
+        settings = self._second_design[agent] if shadow else config.defence
+        return replace(config, second=SecondSelf(settings, shadow))
 
     @cached_property
     def _second_design(self) -> Sequence[Spec]:

@@ -62,7 +62,7 @@ def robustness(graph: Graph, time_limit: float = 5.0) -> Robustness:
     lower = min(upper, max(1, degree - size // 2 + 1))
     if lower == upper:
         return Robustness(lower, upper)
-    hears = (graph.laplacian < 0).astype(np.int64)
+    hears = graph.hears
     lower = _lower_from_cliques(hears, lower, upper)
     upper = _upper_from_halves(hears, lower, upper)
     left = deadline - time.monotonic()

@@ -42,7 +42,7 @@ def largest_s(graph: Graph, r: int, seconds: float) -> int | None:
     """
     if seconds <= 0:
         return None
-    hears, size = (graph.laplacian < 0).astype(float), len(graph.agents)
+    hears, size = graph.hears.astype(float), len(graph.agents)
     degrees, ones = scipy.sparse.diags_array(hears.sum(axis=1)), np.ones((1, size))
 
     def for_both(of_b: Any, of_y: Any) -> Any:

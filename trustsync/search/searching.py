@@ -48,8 +48,6 @@ class Search:
             found = list(map(self._judge, generation, (yield from self.rows(generation, seeds))))
             evolution.tell([self._score(each) for each in found])
             made += found
-            if len(made) == count:
-                break
         return sorted(made, key=lambda each: (self._is_out(each), -self.sign * each.harm))
 
     def rows(self, attempts: list[Attacks], seeds: list[int]) -> Study[list[Rows]]:

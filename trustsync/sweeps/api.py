@@ -80,9 +80,11 @@ class Sweep(SweepFolder):
         for batch in self.plan.batches():
             display.progress("sweeping", batch.first, self.plan.runs)
             part, problem = part_path(self.path, batch), self.plan.problems[batch.point]
+            if part.exists():
+                continue
             if problem:
                 write_json(part, failure(len(batch.seeds), problem))
-            elif not part.exists():
+            else:
                 files = point_files(self.path, batch.point)
                 yield Job(part, how | {"files": files, "seeds": batch.seeds})
 
