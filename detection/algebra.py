@@ -62,7 +62,7 @@ def times(M: Matrix, x: Columns) -> Matrix:
 
 
 @kernel
-def norms(x: Matrix) -> Vector:
+def norms(x: Columns) -> Vector:
     """‖x‖ for each row x."""
     found = np.empty(len(x))
     for i in range(len(x)):

@@ -23,7 +23,7 @@ def advance_each(A: Matrices, B: Matrices, x: Matrix, scratch: Vector, u: Matrix
 
 
 @kernel
-def advance_rows(A: Matrix, B: Matrix, x: Matrix, inputs: Columns, steps: Integers) -> Matrix:
+def advance_rows(A: Matrix, B: Matrix, x: Columns, inputs: Columns, steps: Integers) -> Matrix:
     """Each row after its own number of steps.
 
     Its `inputs` in those stand side by side, newest first. Any that are missing count as 0.

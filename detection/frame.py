@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detection.algebra import dot
-from detection.arrays import Integers, Mask, Matrices, Matrix, Vector
+from detection.arrays import Columns, Integers, Mask, Matrix, Stack, Vector
 from detection.compiling import kernel
 
 
@@ -42,7 +42,7 @@ def _turned(
 
 @kernel
 def with_margins(
-    T: Matrix, d: Matrix, P: Matrices, deviations: Vector, heard: Mask
+    T: Matrix, d: Columns, P: Stack, deviations: Vector, heard: Mask
 ) -> tuple[Matrix, Matrix, Matrix]:
     """The least and the greatest that each component of Td can be, and the one nearest to 0.
 

@@ -1,49 +1,18 @@
 """The Kalman filter, whose innovation is noise while a plant follows its model."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detection.algebra import assign, dot, norms, root, times
+from detection.algebra import norms, root, times
 from detection.arguments import covariance, fill, matrix
-from detection.arrays import Array, Integers, Mask, Matrices, Matrix, Vector
-from detection.compiling import bind, step_kernel, subroutine
-from detection.dynamics import advance
+from detection.arrays import Array, Mask, Matrices, Matrix, Vector
+from detection.compiling import bind
+from detection.kalman_step import FilterModel, Filters, filter_step
 
 _ROUNDING = 1e-13  # of a state's size: what floating point may add to one step
 _UNSEEN = 1e6  # the first variance of what C hides, as a multiple of the measured part's
-
-
-class FilterModel(NamedTuple):
-    """The measurement is whitened: `W`y = `WC`x + N(0, I). A filter starts at `first_x`·y."""
-
-    A: Matrix
-    B: Matrix
-    Q: Matrix
-    W: Matrix
-    WC: Matrix
-    error_A: Matrix
-    error_B: Matrix
-    first_x: Matrix
-    first_P: Matrix
-
-
-class _Rows(NamedTuple):
-    y: Matrix
-    u: Matrix
-    elapsed: Integers
-    started: Mask
-    allowance: Vector
-    x: Matrix
-    P: Matrices
-    x_prior: Matrix
-    P_prior: Matrices
-    z: Matrix
-    deviation: Vector
-    model_error: Vector
-    scratch: Matrix
 
 
 class KalmanFilter:
@@ -106,14 +75,16 @@ class KalmanFilter:
         self._model = self._adapt(
             FilterModel(self.A, self.B, self.Q, W, W @ self.C, *errors, *first)
         )
-        self.x, self.x_prior = np.zeros((2, rows, n))
-        self.P, P_prior = np.zeros((2, rows, n, n))
+        (x, x_prior), (P, P_prior) = np.zeros((2, n, rows)), np.zeros((2, n, n, rows))
+        self.x, self.x_prior, self.P, self._P_prior = x.T, x_prior.T, P.T, P_prior.T
         self.allowance, self.deviation, self.model_error = np.zeros((3, rows))
-        (y, z), self.inputs = np.zeros((2, rows, len(self.C))), history * m
-        given = y, np.zeros((rows, self.inputs)), np.zeros(rows, int), np.zeros(rows, bool)
-        found = self.x, self.P, self.x_prior, P_prior, z, self.deviation, self.model_error
-        self._rows = _Rows(*given, self.allowance, *found, np.zeros((n + 2, n)))
-        self._filter = bind(_filter, self._model, self._rows)
+        (y, z), u = np.zeros((2, len(self.C), rows)), np.zeros((history * m, rows))
+        self._y, self._z, self._u, self.inputs = y.T, z.T, u.T, len(u)
+        self._elapsed, self._started = np.zeros(rows, dtype=int), np.zeros(rows, dtype=bool)
+        given = y, u, self._elapsed, self._started, self.allowance
+        found = x, P, x_prior, P_prior, z, self.deviation, self.model_error
+        room = np.zeros_like(P), np.zeros((2, n, rows)), np.zeros((3, rows))
+        self._filter = bind(filter_step, self._model, Filters(*given, *found, *room))
 
     def __call__(
         self,
@@ -132,14 +103,13 @@ class KalmanFilter:
             expected: The predicted states (rows, n), if a nonlinear model gives them in place of A
                 and B.
         """
-        rows = self._rows
-        fill(rows.y, y, "y")
-        fill(rows.u, u, "u")
-        fill(rows.elapsed, elapsed, "elapsed")
+        fill(self._y, y, "y")
+        fill(self._u, u, "u")
+        fill(self._elapsed, elapsed, "elapsed")
         if expected is not None:
-            np.copyto(self.x_prior, expected, where=rows.elapsed[:, None] > 0)
+            np.copyto(self.x_prior, expected, where=self._elapsed[:, None] > 0)
         self._filter(expected is not None)
-        return rows.z.copy()
+        return self._z.copy()
 
     def restart(self, chosen: Mask, y: Matrix) -> None:
         """Makes some rows forget the past, and start from their measurements.
@@ -155,12 +125,12 @@ class KalmanFilter:
     @property
     def S(self) -> Matrices:
         """The covariance of the latest innovation (rows, p, p)."""
-        return np.asarray(self.C @ self._rows.P_prior @ self.C.T + self.R)
+        return np.asarray(self.C @ self._P_prior @ self.C.T + self.R)
 
     @property
     def K(self) -> Matrices:
         """The latest gain (rows, n, p)."""
-        return np.asarray(self._rows.P_prior @ self.C.T @ np.linalg.inv(self.S))
+        return np.asarray(self._P_prior @ self.C.T @ np.linalg.inv(self.S))
 
     @property
     def unexplained(self) -> Vector:
@@ -170,75 +140,3 @@ class KalmanFilter:
     def _adapt(self, model: FilterModel) -> FilterModel:
         """The model that the equations run on."""
         return model
-
-
-@step_kernel
-def _filter(model: FilterModel, rows: _Rows, is_predicted: bool) -> None:
-    n, m = model.B.shape
-    for i in range(len(rows.x)):
-        x, P, y, z, steps = rows.x[i], rows.P[i], rows.y[i], rows.z[i], rows.elapsed[i]
-        z.fill(0.0)
-        if steps <= 0:
-            continue
-        if rows.started[i] and steps * m <= rows.u.shape[1]:
-            for back in range(steps - 1, -1, -1):
-                u = rows.u[i, back * m : (back + 1) * m]
-                rows.model_error[i] = _spread(model, x, P, u, rows.allowance[i], rows.scratch)
-                advance(model.A, model.B, x, u, rows.scratch[0])
-            if is_predicted:
-                assign(x, rows.x_prior[i])
-            for a in range(n):
-                rows.x_prior[i, a] = x[a]
-                assign(rows.P_prior[i, a], P[a])
-            for k in range(len(y)):
-                z[k] = _correct(model.WC[k], dot(model.W[k], y), x, P, rows.scratch)
-        else:
-            rows.started[i] = True
-            for a in range(n):
-                x[a] = rows.x_prior[i, a] = dot(model.first_x[a], y)
-                assign(P[a], model.first_P[a])
-        variance = 0.0
-        for a in range(n):
-            variance += P[a, a]
-        rows.deviation[i] = math.sqrt(variance)
-
-
-@subroutine
-def _spread(model: FilterModel, x: Array, P: Array, u: Array, allowance: float, AP: Array) -> float:
-    """P ← APAᵀ + Q + diag(β/2)² + allowance²·I, where β bounds the model's error. Gives ‖β‖."""
-    n, square = len(x), 0.0
-    for a in range(n):
-        for b in range(n):
-            AP[a, b] = dot(model.A[a], P[b])  # P is symmetric
-    for a in range(n):
-        for b in range(a + 1):
-            P[a, b] = P[b, a] = dot(AP[a], model.A[b]) + model.Q[a, b]
-        beta = 0.0
-        for b in range(n):
-            beta += model.error_A[a, b] * abs(x[b])
-        for b in range(len(u)):
-            beta += model.error_B[a, b] * abs(u[b])
-        P[a, a] += (beta / 2) ** 2 + allowance**2
-        square += beta**2
-    return math.sqrt(square)
-
-
-@subroutine
-def _correct(c: Array, y: float, x: Array, P: Array, scratch: Array) -> float:
-    """Takes one component y = cᵀx + N(0, 1), and gives its whitened innovation."""
-    n, K, Pc = len(x), scratch[0], scratch[1]
-    for a in range(n):
-        Pc[a] = dot(P[a], c)
-    # S = cᵀPc + 1, K = Pc/S, x ← x + K(y − cᵀx)
-    S, innovation = dot(c, Pc) + 1.0, y - dot(c, x)
-    for a in range(n):
-        K[a] = Pc[a] / S
-        x[a] += K[a] * innovation
-    # P ← (I − Kcᵀ)P(I − Kcᵀ)ᵀ + KKᵀ: Joseph's form, which rounding cannot make indefinite.
-    for a in range(n):
-        for b in range(n):
-            P[a, b] -= K[a] * Pc[b]
-        rest = dot(P[a], c)
-        for b in range(a + 1):
-            P[a, b] = P[b, a] = P[a, b] + (K[a] - rest) * K[b]
-    return float(innovation / math.sqrt(S))

@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 from detection.algebra import norms, times
 from detection.arguments import fill, matrix
 from detection.arrays import Array, Matrix, Vector
-from detection.kalman import FilterModel, KalmanFilter
+from detection.kalman import KalmanFilter
+from detection.kalman_step import FilterModel
 
 
 class UnknownInputObserver(KalmanFilter):
@@ -55,12 +56,12 @@ class UnknownInputObserver(KalmanFilter):
         elapsed: ArrayLike = 1,
         expected: Array | None = None,
     ) -> Matrix:
-        fill(self._rows.y, y, "y")
-        fill(self._rows.u, u, "u")
-        y, u = self._rows.y, self._rows.u
+        fill(self._y, y, "y")
+        fill(self._u, u, "u")
+        y, u = self._y, self._u
         if expected is None:
             expected = times(self.A, self.x) + times(self.B, u)
-        follows = (self._rows.started & (np.asarray(elapsed) == 1))[:, None]
+        follows = (self._started & (np.asarray(elapsed) == 1))[:, None]
         self.disturbance = np.where(follows, times(self.H, y - times(self.C, expected)), 0.0)
         self.allowance[...] = self._tolerance / 2 * norms(self.disturbance)
         return super().__call__(y, u, elapsed, expected + self.disturbance)
