@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from agents.adaptors import Adaptors
 from agents.attacks.attacker import Attacker
+from agents.boundary.guests import Boundary
 from agents.channel import Channel
 from agents.commands import Commands
 from agents.config import AgentConfig
+from agents.defences import BUILT_IN
 from agents.disturbances import Disturbances
 from agents.group import Group
-from agents.inbox import GroupInbox
 from agents.motion import Motion, is_coupled, plant_class
 from agents.parts.actuator import Actuator
 from agents.parts.control import ControlLaw
@@ -36,7 +38,7 @@ from agents.parts.topology import (
     SwitchingSettings,
     Topology,
 )
-from agents.plugins import Allowed, load_class
+from agents.plugins import Plugin
 from agents.specs import AgentId
 from agents.two_faced import TwoFacedGroup
 from agents.view import GroupView
@@ -45,29 +47,39 @@ from detection.compiling import load_kernels
 
 
 def assemble(
-    configs: Sequence[AgentConfig], defence: type[Monitor], seeds: Sequence[int], allowed: Allowed
+    configs: Sequence[AgentConfig],
+    defence: str | Plugin | None,
+    seeds: Sequence[int],
+    boundary: Boundary,
 ) -> Group:
-    """A group with a copy of these agents for each seed. They must have the same nominal plant."""
+    """A group with a copy of these agents for each seed. They must have the same nominal plant.
+
+    Without a `defence`, they check nothing.
+    """
     load_kernels()
-    parts = _parts(configs, defence, seeds, allowed)
+    parts = _parts(configs, defence, seeds, boundary)
     if not configs[0].second:
         return Group(**parts)
     others = [replace(each, defence=each.second.defence) for each in configs if each.second]
-    second = Group(**_parts(others, defence, seeds, allowed))
+    second = Group(**_parts(others, defence, seeds, Boundary(boundary.allowed)))
     return TwoFacedGroup(**parts, second=second, shadows=configs[0].second.shadow)
 
 
 def _parts(
-    configs: Sequence[AgentConfig], defence: type[Monitor], seeds: Sequence[int], allowed: Allowed
+    configs: Sequence[AgentConfig],
+    defence: str | Plugin | None,
+    seeds: Sequence[int],
+    boundary: Boundary,
 ) -> dict[str, Any]:
-    assembly, first = _Assembly(configs, seeds, allowed), configs[0]
+    assembly, first = _Assembly(configs, seeds, boundary), configs[0]
     view, rows = assembly.view, assembly.rows
-    plant, attacker = assembly.plant(), Attacker(view, allowed)
-    monitor = defence(view, [row.defence for row in rows])
+    plant, attacker = assembly.plant(), Attacker(view, boundary)
+    monitor = assembly.monitor(defence)
     send_rule, observers = assembly.send_rule(monitor), [r.observer for r in rows if r.observer]
     return dict(  # noqa: C408
         view=view,
         seeds=seeds,
+        boundary=boundary,
         plant=plant,
         surroundings=assembly.surroundings,
         sensor=first.sensor.start(assembly.agents, seeds),
@@ -79,7 +91,9 @@ def _parts(
         law=assembly.law(monitor),
         actuator=Actuator([row.input_limit for row in rows], partial(attacker.at, "actuator")),
         physical=assembly.physical_agent(plant, monitor, attacker),
-        commands=Commands(view, [c for config in configs for c in config.commands], seeds, allowed),
+        commands=Commands(
+            view, [c for config in configs for c in config.commands], seeds, boundary
+        ),
         attacker=attacker,
         channel=Channel(view, first.channel, seeds, steady=send_rule is None),
         operating_range=first.operating_range,
@@ -90,8 +104,13 @@ def _parts(
 class _Assembly:
     """Makes each part that there is a choice of."""
 
-    def __init__(self, configs: Sequence[AgentConfig], seeds: Sequence[int], allowed: Allowed):
-        self._configs, self._first, self._seeds, self._allowed = configs, configs[0], seeds, allowed
+    def __init__(self, configs: Sequence[AgentConfig], seeds: Sequence[int], boundary: Boundary):
+        self._configs, self._first, self._seeds, self._boundary = (
+            configs,
+            configs[0],
+            seeds,
+            boundary,
+        )
         self.agents, self.rows = [config.agent for config in configs], [*configs] * len(seeds)
         view = self._view([row.neighbours for row in self.rows], [row.weights for row in self.rows])
         degrees = np.array([d for row in self.rows for d in row.neighbour_degrees], dtype=int)
@@ -101,9 +120,10 @@ class _Assembly:
             watching = self._view([each.watched for each in around], [np.zeros(0)])
             self.surroundings = Surroundings(watching, physical, around, seeds)
         if (motion := self._first.motion) and motion.known:
-            kind = plant_class(motion, allowed)
-            predictor = partial(Motion, motion, view.model, allowed) if kind.stateless else None
+            kind = plant_class(motion, boundary)
+            predictor = partial(Motion, motion, view.model, boundary) if kind.stateless else None
         self.view = replace(view, sender_degree=degrees, physical=physical, predictor=predictor)
+        self._adaptors = Adaptors(self.view, seeds, boundary)
 
     def _view(self, senders: list[list[AgentId]], weights: list[Vector]) -> GroupView:
         agents = [row.agent for row in self.rows]
@@ -122,7 +142,10 @@ class _Assembly:
     def plant(self) -> TruePlant:
         view, motion = self.view, None
         if self._first.motion:
-            motion = Motion(self._first.motion, view.model, self._allowed, view.agents)
+            motion = Motion(
+                self._first.motion, view.model, self._boundary, view.agents, self._seeds
+            )
+            motion.watch_the_step(self._first.operating_range)
             if view.physical and self.surroundings and is_coupled(motion.kind):
                 motion.couple(view.physical, self.surroundings.linked)
         settings = [config.plant for config in self._configs]
@@ -132,7 +155,7 @@ class _Assembly:
 
     def _disturbances(self) -> Disturbances | None:
         specs = [spec for config in self._configs for spec in config.disturbances]
-        return Disturbances(self.view, specs, self._seeds, self._allowed) if specs else None
+        return Disturbances(self.view, specs, self._seeds, self._boundary) if specs else None
 
     def physical_agent(
         self, plant: TruePlant, monitor: Monitor, attacker: Attacker
@@ -165,28 +188,13 @@ class _Assembly:
         chosen = self._first.send_rule
         if isinstance(chosen, TriggerSettings):
             return ThresholdTrigger(self.view, chosen)
-        rule = (
-            load_class(chosen.plugin, self._allowed, SendRule)() if chosen else monitor.send_rule()
-        )
-        if rule:
-            rule.view = self.view
-            rule.setup(**chosen.params if chosen else {})
-        return rule
+        return self._adaptors.send_rule(chosen) if chosen else monitor.send_rule()
+
+    def monitor(self, defence: str | Plugin | None) -> Monitor:
+        settings = [config.defence for config in self._configs]
+        if isinstance(defence, Plugin):
+            return self._adaptors.monitor(defence, settings)
+        return (BUILT_IN[defence] if defence else Monitor)(self.view, settings * len(self._seeds))
 
     def law(self, monitor: Monitor) -> ControlLaw:
-        if not (chosen := self._first.law):
-            return monitor.control_law()
-        law: ControlLaw = load_class(chosen.plugin, self._allowed, ControlLaw)(self.view)
-        law.setup(**chosen.params)
-        control, shape = law.control, (len(self.rows), len(self.view.model.gain))
-
-        def checked(inbox: GroupInbox, share: Vector) -> Matrix:
-            if np.shape(u := control(inbox, share)) != shape:  # or it would pass in a group of one
-                raise ValueError(
-                    f"{type(law).__name__}.control must give (agents, inputs), here {shape}, "
-                    f"not {np.shape(u)}"
-                )
-            return u
-
-        law.control = checked  # type: ignore[method-assign]
-        return law
+        return self._adaptors.law(self._first.law) if self._first.law else monitor.control_law()

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from agents.boundary.guests import Boundary
 from agents.parts.monitor import CommandInput
-from agents.plugins import Allowed
 from agents.schedule import Scheduled, Timing
 from agents.signals import SignalContext, SignalSpec, Source
 from agents.specs import AgentId
@@ -23,11 +23,11 @@ class Commands:
     """Those of a group. `last` is what they added in the latest step; None if none acted."""
 
     def __init__(
-        self, view: GroupView, commands: Sequence[Command], seeds: Sequence[int], allowed: Allowed
+        self, view: GroupView, commands: Sequence[Command], seeds: Sequence[int], boundary: Boundary
     ) -> None:
         self.last: CommandInput | None = None
         self.scheduled: list[tuple[Timing, Integers, Source]] = []
-        self._dt, self._allowed = view.model.dt, allowed
+        self._dt, self._boundary = view.model.dt, boundary
         for command in commands:
             self.schedule(command, [command.agent], view.rows_of([command.agent]), seeds)
 
@@ -35,7 +35,7 @@ class Commands:
         self, command: Command, agents: Sequence[AgentId], rows: Integers, seeds: Sequence[int]
     ) -> None:
         """Takes one more, for the `rows` that some agents have under some seeds."""
-        context = SignalContext(command, agents, seeds, self._dt, self._allowed)
+        context = SignalContext(command, agents, seeds, self._dt, self._boundary)
         self.scheduled.append((command.timing, rows, command.signal.source(context)))
 
     def add(self, step: int, u: Matrix, own: Matrix) -> None:

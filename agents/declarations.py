@@ -1,7 +1,7 @@
 """What a part declares: the fields that it adds to messages, and the quantities that it logs."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from agents.specs import Spec
 
@@ -61,11 +61,13 @@ class Part:
         logged_quantities: The `Quantity`s that it logs.
         reads_link_fields: Set it to be delivered the neighbours' `per_link` fields, `trust` among
             them. Their number grows with the square of the degree.
+        rng: In a plug-in, its `Streams`: random numbers for each agent, fixed by the seed.
     """
 
     message_fields: Sequence[MessageField] = ()
     logged_quantities: Sequence[Quantity] = ()
     reads_link_fields = False
+    rng: Any
 
     def declared_fields(self) -> list[MessageField]:
         """Those that every part of its kind sends, and then its own."""

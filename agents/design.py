@@ -24,6 +24,12 @@ def in_force(starts: Integers, steps: int | Integers) -> Integers:
     return np.asarray(np.searchsorted(starts, steps, "right") - 1)
 
 
+def decimal_parts(value: float) -> tuple[float, float]:
+    """A number from 1 to below 10, and the power of ten that makes it the value."""
+    mantissa, _, exponent = f"{value:.12e}".partition("e")
+    return float(mantissa), float(f"1e{exponent}")
+
+
 class DesignError(ValueError):
     """Options that cannot work here. The message names the key and the cause."""
 
@@ -112,8 +118,11 @@ class DesignBasis(ABC):
 
     @property
     def scale(self) -> float:
-        """What the floors that stand in for zero noise are shares of."""
-        return min(self.initial_spread, 1.0) or 1.0
+        """The power of ten at or below `initial_spread`, or 1 if that is 0.
+
+        The floors that stand in for zero noise are shares of it, so none depends on the unit.
+        """
+        return decimal_parts(self.initial_spread or 1.0)[1]
 
     @property
     def patience(self) -> int:

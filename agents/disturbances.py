@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from agents.plugins import Allowed
+from agents.boundary.guests import Boundary
 from agents.schedule import Scheduled
 from agents.signals import SignalContext, SignalSpec
 from agents.view import GroupView
@@ -22,12 +22,16 @@ class Disturbances:
     """Those of a group. Each agent has random draws of its own."""
 
     def __init__(
-        self, view: GroupView, specs: Sequence[Disturbance], seeds: Sequence[int], allowed: Allowed
+        self,
+        view: GroupView,
+        specs: Sequence[Disturbance],
+        seeds: Sequence[int],
+        boundary: Boundary,
     ) -> None:
         self._size, self._scheduled = specs[0].signal.size, []
         for alike in _by_entry(specs).values():
             first, agents = alike[0], [spec.agent for spec in alike]
-            context = SignalContext(first, agents, seeds, view.model.dt, allowed, independent=True)
+            context = SignalContext(first, agents, seeds, view.model.dt, boundary, independent=True)
             source = first.signal.source(context)
             self._scheduled.append((first.timing, view.rows_of(agents), source))
 

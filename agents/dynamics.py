@@ -3,6 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
+import numpy as np
+
+from agents.boundary.values import numbers
+from agents.integration import runge_kutta
 from agents.plugins import Configurable
 from agents.specs import AgentId
 from agents.view import look_up
@@ -13,7 +17,7 @@ class Plant(Configurable):
     """ẋ = f(t, x, u), given by `derivative`, or x⁺ = f(t, x, u), given by `update`.
 
     x is (..., n) and u is (..., m). The leading axes hold many agents at once, so index with
-    `x[..., k]`, and change neither in place. `setup` gets the scenario's `dynamics.params`.
+    `x[..., k]`. `setup` gets the scenario's `dynamics.params`.
 
     Attributes:
         stateless: Set it to False for a plant with a memory, such as a device or a solver. Each
@@ -23,6 +27,7 @@ class Plant(Configurable):
         dt: The step. This and the next two are there from `setup` on.
         shape: n and m.
         agents: The ids along the first axis.
+        rng: Its `Streams` or, if it is not stateless, its agent's numpy generator.
     """
 
     stateless: ClassVar[bool] = True
@@ -31,6 +36,7 @@ class Plant(Configurable):
     dt: float
     shape: tuple[int, ...]
     agents: Sequence[AgentId]
+    rng: Any
 
     def derivative(self, t: float, x: Array, u: Array) -> Array:
         """ẋ (..., n).
@@ -64,15 +70,12 @@ class Plant(Configurable):
             x: The states (..., n).
             u: The inputs (..., m).
         """
-        h = self.dt / self.substeps
-        for substep in range(self.substeps):
-            start = t + substep * h
-            k1 = self.derivative(start, x, u)
-            k2 = self.derivative(start + h / 2, x + h / 2 * k1, u)
-            k3 = self.derivative(start + h / 2, x + h / 2 * k2, u)
-            k4 = self.derivative(start + h, x + h * k3, u)
-            x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-        return x
+        source, u = f"{type(self).__name__}.derivative", np.asarray(u)
+
+        def slope(t: float, x: Array) -> Array:
+            return numbers(self.derivative(t, x.copy(), u.copy()), x.shape, source)
+
+        return runge_kutta(slope, t, np.asarray(x), self.dt, self.substeps)
 
     def per_agent(self, table: Any, default: Any = None) -> Array:
         """A parameter for each agent, shaped like `x[..., 0]`.

@@ -16,7 +16,7 @@ import numpy as np
 from agents.dynamics import Plant
 from agents.plugins import Allowed, Plugin, PluginError, allowed_path, read_unchanged
 from detection.arrays import Array
-from detection.compiling import cache_home
+from detection.kernel_cache import cache_home
 
 _MOST_BYTES = 2**31  # unpacked
 

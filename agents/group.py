@@ -8,7 +8,10 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
 from agents.attacks.attacker import Attacker
+from agents.boundary.guests import Boundary
 from agents.channel import Channel
 from agents.commands import Commands
 from agents.declarations import Part
@@ -47,6 +50,7 @@ class Group:
 
     view: GroupView
     seeds: Sequence[int]
+    boundary: Boundary
     plant: TruePlant
     surroundings: Surroundings | None
     sensor: Sensor | None
@@ -74,6 +78,7 @@ class Group:
         self.inbox = GroupInbox(self.view, self.outbox.layout, link_fields, screen)
         self.parts = [*parts, self.outbox, self.inbox]
         if self.send_rule:
+            self.inbox.last_sent = np.nan * self.inbox.own
             self.send_rule.connect(self.inbox, self.attacker.on_air)
         if self.surroundings:
             self.inbox.radar = self.surroundings.radar
@@ -105,6 +110,7 @@ class Group:
             attacker.on_outbox(k, outbox)
         if self.send_rule:
             self.send_rule.apply(k, outbox)
+            np.copyto(inbox.last_sent.T, own.T, where=outbox.sent)
         if self.surroundings:
             outbox.true_state = self.surroundings.show(x)
 

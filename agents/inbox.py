@@ -40,7 +40,7 @@ class _Screen(NamedTuple):
 
 
 class GroupInbox(Part):
-    """What a group's links delivered. Copy what you keep, and write into nothing.
+    """What a group's links delivered. A plug-in gets copies of the arrays, which it may keep.
 
     Args:
         view: The group's.
@@ -144,7 +144,7 @@ class GroupInbox(Part):
         for name, field in layout.fields.items():
             for row, value in ((low, field.low), (high, field.high), (default, field.default)):
                 layout.field(name, row)[...] = value
-        reach = min(_FACTOR * max(operating_range or 0.0, 1.0), HUGE)
+        reach = min(_FACTOR * (operating_range or 1.0), HUGE)
         low[layout.state], high[layout.state] = -reach, reach
         lengths = layout.fixed + layout.link_width * np.minimum(view.sender_degree, self.slots)
         return _Screen(low, high, default, lengths * (operating_range is not None))

@@ -1,6 +1,7 @@
 """What a plug-in attacker may see. Its attack's threat model says which of it."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Literal
 
@@ -49,7 +50,7 @@ class Knowledge:
     @property
     def model(self) -> Model:
         """`model`: the nominal A and B for one step, the gain cK, and the noise."""
-        return self._see("model").view.model
+        return deepcopy(self._see("model").view.model)
 
     @property
     def state(self) -> Vector:

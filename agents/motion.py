@@ -1,13 +1,17 @@
 """Steps rows of a user's `Plant`: for the true plant, and for those who are told its model."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
 
 import numpy as np
 
+from agents.boundary.guests import Boundary, Guest
+from agents.boundary.streams import Streams
 from agents.dynamics import Plant
 from agents.fmu import fmu_plant
-from agents.plugins import AgentFailure, Allowed, PluginPart, load_class
+from agents.integration import StepWatch, runge_kutta
+from agents.plugins import ContractError, PluginPart
+from agents.randomness import stream
 from agents.specs import AgentId
 from agents.view import GroupView, Model, look_up
 from detection.arrays import Array, Matrix, Vector
@@ -23,10 +27,10 @@ class MotionSettings(PluginPart):
     known: bool
 
 
-def plant_class(settings: MotionSettings, allowed: Allowed) -> type[Plant]:
+def plant_class(settings: MotionSettings, boundary: Boundary) -> type[Plant]:
     """The class of an allowed plug-in or FMU."""
     plugin = settings.plugin
-    return load_class(plugin, allowed, Plant) if plugin.name else fmu_plant(plugin, allowed)
+    return boundary.load(plugin, Plant) if plugin.name else fmu_plant(plugin, boundary.allowed)
 
 
 def is_coupled(kind: type[Plant]) -> bool:
@@ -35,71 +39,112 @@ def is_coupled(kind: type[Plant]) -> bool:
 
 
 class Motion:
-    """A `Predictor` for the rows of some `agents`.
+    """A `Predictor` for the rows of some `agents`, which repeat for each of the `seeds`.
+
+    Without seeds it is a model. That draws other random numbers than any true plant, and the same
+    ones whenever it is asked about one step.
 
     A stateless plant gets (rows, 1, n), not (rows, n). numpy then takes a product such as `x @ A.T`
     row by row, and its bits do not depend on how many rows there are.
     """
 
     def __init__(
-        self, settings: MotionSettings, model: Model, allowed: Allowed, agents: Sequence[AgentId]
+        self,
+        settings: MotionSettings,
+        model: Model,
+        boundary: Boundary,
+        agents: Sequence[AgentId],
+        seeds: Sequence[int] = (),
     ) -> None:
-        self._settings, self._model = settings, model
-        self.kind = plant_class(settings, allowed)
-        shares = [agents] if self.kind.stateless else [[agent] for agent in agents]
-        self._plants = [self._instance(share) for share in shares if share]
+        self._settings, self._model, self._boundary = settings, model, boundary
+        self.kind, self._seeds, self._step = plant_class(settings, boundary), seeds, 0
+        self._agents = agents = agents[: len(agents) // max(len(seeds), 1)]
+        self._streams: list[Streams] = []
+        if self.kind.stateless:
+            self._plants = [self._for_all([(agent,) for agent in agents])] if agents else []
+        else:
+            self._plants = [self._for_one(seed, agent) for seed in seeds or [0] for agent in agents]
         self._offsets: Array | float = 0.0
         if table := settings.offsets:
-            self._offsets = look_up(agents, table, 0 * next(iter(table.values())))
+            rows = [*agents] * max(len(seeds), 1)
+            self._offsets = look_up(rows, table, 0 * next(iter(table.values())))
+        self._coupling: tuple[Guest, GroupView, Matrix] | None = None
+        self._watch: StepWatch | None = None
 
     def __call__(self, step: int, x: Matrix, u: Matrix) -> Matrix:
         if not self._plants:
             return x
-        t, x = step * self._model.dt, x + self._offsets
+        t, x, self._step = step * self._model.dt, x + self._offsets, step
+        for streams in () if self._seeds else self._streams:
+            streams.restart()
         if self.kind.stateless:
-            later = self._update(self._plants[0], t, x[:, None], u[:, None].copy())[:, 0]
+            later = self._update(self._plants[0], t, x[:, None], u[:, None])[:, 0]
         else:
-            rows = zip(self._plants, x, u.copy(), strict=True)
+            rows = zip(self._plants, x, u, strict=True)
             later = np.array([self._update(plant, t, *row) for plant, *row in rows])
         return later - self._offsets
 
+    def watch_the_step(self, operating_range: float) -> None:
+        """Has it warn if the step is too long for a plant that it may ask twice."""
+        if self.kind.stateless:
+            self._watch = StepWatch(self.kind.__name__, operating_range, self._boundary.note)
+
     def couple(self, links: GroupView, others: Matrix) -> None:
         """Adds the `coupling` of each of the physical `links`, whose far states are in `others`."""
-        if not links.links:
-            return
-        plant, weights = self._plants[0], links.weights[:, None]
-        own, per_link = plant.derivative, self._instance([i for _, i in links.links])
-
-        def coupled(t: float, x: Array, u: Array) -> Array:
-            each = per_link.coupling(t, x[links.receiver], others[:, None], weights)
-            return np.asarray(own(t, x, u) + links.total(each))
-
-        plant.derivative = coupled  # type: ignore[method-assign]
+        if links.links:
+            once = links.links[: len(links.links) // links.copies]
+            self._coupling = self._for_all(once), links, others
 
     def coupling_directions(self, centre: Vector, spread: float) -> Matrix:
         """Those (n, q) in which physical links move the first agent, at states about a centre."""
-        size, plant = len(centre), self._instance([self._plants[0].agents[0]] * 4 * len(centre))
+        size, plant = len(centre), self._for_all([(self._agents[0],)] * 4 * len(centre))
         x, other = centre + spread * np.random.default_rng(0).uniform(-1, 1, (2, 4 * size, 1, size))
-        added = np.reshape(plant.coupling(0.0, x, other, np.ones((4 * size, 1))), (-1, size))
+        added = plant.ask("coupling", 0.0, x, other, np.ones((4 * size, 1)), shape=x.shape)[:, 0]
         directions, strengths, _ = np.linalg.svd(np.nan_to_num(added).T)
         return np.asarray(directions[:, strengths > 1e-9 * strengths[0]])
 
-    def _instance(self, agents: Sequence[AgentId]) -> Plant:
-        plant = self.kind()
-        plant.dt, plant.shape, plant.agents = self._model.dt, self._model.B.shape, agents
-        plant.setup(**self._settings.params)
-        return plant
+    def _for_all(self, rows: Sequence[tuple[AgentId, ...]]) -> Guest:
+        """An instance for some agents or links, each of which ends in the agent that it moves."""
 
-    def _update(self, plant: Plant, t: float, x: Array, u: Array) -> Array:
-        try:
-            later: Any = plant.update(t, x, u)
-            if np.shape(later) != x.shape:
-                raise ValueError(
-                    f"{self.kind.__name__} must give the shape of x, {x.shape}, "
-                    f"not {np.shape(later)}"
-                )
-        except Exception as error:
-            if len(plant.agents) > 1:
-                raise
-            raise AgentFailure(plant.agents[0], error) from error
-        return np.asarray(later, dtype=float)
+        def identities() -> list[list[object]]:
+            name = ["plant"] if self._seeds else ["model", self._step]
+            return [[*name, *row] for row in rows]
+
+        self._streams.append(Streams(self._seeds or [0], identities))
+        seeds: Sequence[int | None] = self._seeds or (None,)
+        owners = [(seed, row[-1]) for seed in seeds for row in rows]
+        return self._set_up(self._boundary.make(self.kind, owners, self._streams[-1]))
+
+    def _for_one(self, seed: int, agent: AgentId) -> Guest:
+        rng = stream(seed, ("plant", agent))
+        return self._set_up(self._boundary.make(self.kind, [(seed, agent)], rng))
+
+    def _set_up(self, guest: Guest) -> Guest:
+        plant, agents = guest.instance, [agent for _, agent in guest.owners]
+        plant.dt, plant.shape, plant.agents = self._model.dt, self._model.B.shape, agents
+        guest.set_up(self._settings.params)
+        if not (isinstance(plant.substeps, int | np.integer) and plant.substeps > 0):
+            raise ContractError(f"{guest.name}.substeps must be a whole number from 1")
+        return guest
+
+    def _update(self, plant: Guest, t: float, x: Array, u: Array) -> Array:
+        if self.kind.update is not Plant.update:
+            return plant.ask("update", t, x, u, shape=x.shape, exact=True)
+
+        def step(substeps: int) -> Array:
+            return runge_kutta(partial(self._slope, plant, u), t, x, self._model.dt, substeps)
+
+        later = step(plant.instance.substeps)
+        plant.trace("derivative", later)
+        if self._watch and not any(streams.is_used for streams in self._streams):
+            self._watch.see(x, later, step, plant.instance.substeps)
+        return later
+
+    def _slope(self, plant: Guest, u: Array, t: float, x: Array) -> Array:
+        slope = plant.take(plant.call("derivative", t, x, u), "derivative", x.shape)
+        if not self._coupling:
+            return slope
+        per_link, links, others = self._coupling
+        own, weights = x[links.receiver], links.weights[:, None]
+        each = per_link.call("coupling", t, own, others[:, None], weights)
+        return np.asarray(slope + links.total(per_link.take(each, "coupling", own.shape)))

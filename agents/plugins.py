@@ -1,13 +1,12 @@
-"""Loading a user's class from a file that this machine's user has allowed, and its errors."""
+"""Plug-ins: how they are named, which files this machine's user has allowed, and their errors."""
 
 import hashlib
 import inspect
-import sys
 import traceback
 from collections.abc import Iterable, Mapping
+from dataclasses import field
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from agents.specs import AgentId, Spec
@@ -15,16 +14,27 @@ from agents.specs import AgentId, Spec
 Allowed = Mapping[str, str]
 """The files that may be loaded: the SHA-256 of the content, and the path on this machine."""
 
-_MODULE = "trustsync_plugin_"
+IN_MEMORY: dict[str, type] = {}
+"""Classes that have no file, by the digest of the file that stands for each."""
+
+MODULE = "trustsync_plugin_"
+"""What the names of plug-ins' modules begin with."""
+
+OURS = {"trustsync", "coordinator", "agents", "detection", "transport"}
+
 _SHIPPED = Path(__file__).parents[1] / "trustsync" / "scenarios" / "plugins"
 
 
 class Plugin(Spec):
-    """The class `name` in a `file`, whose content has this `digest`."""
+    """The class `name` in a `file`, whose content has this `digest`.
+
+    Its `helpers` are the files beside it that it imports, each with its digest.
+    """
 
     file: str
     name: str
     digest: str
+    helpers: dict[str, str] = field(default_factory=dict)
 
 
 class PluginPart(Spec):
@@ -48,11 +58,15 @@ class Configurable:
             raise TypeError(f"{type(self).__name__} takes no parameters, got {', '.join(params)}")
 
 
-class AgentFailure(Exception):
-    """What a plug-in raised while it worked for one `agent`."""
+class ContractError(ValueError):
+    """A plug-in gives, or asks for, something that its base class rules out."""
 
-    def __init__(self, agent: AgentId, cause: Exception) -> None:
-        super().__init__(describe(cause))
+
+class PluginFailure(Exception):
+    """What went wrong in a plug-in's `member`, while it worked for one `agent` or for several."""
+
+    def __init__(self, cause: BaseException, member: str, agent: AgentId | None) -> None:
+        super().__init__(describe(cause, member))
         self.agent = agent
 
 
@@ -89,56 +103,26 @@ def allowed_path(plugin: Plugin, allowed: Allowed) -> Path:
 def read_unchanged(path: Path, expected: str) -> bytes:
     """A file's content, if that still has the digest with which it was allowed."""
     if digest(content := path.read_bytes()) != expected:
-        raise PluginError(f"{path} has changed since it was allowed")
+        raise PluginError(f"{path} is not the version that the scenario has read and allowed")
     return content
-
-
-def load_class(plugin: Plugin, allowed: Allowed, *bases: type) -> Any:
-    """The plug-in's class, from the allowed file that has its content."""
-    found = getattr(_module(plugin.digest, allowed_path(plugin, allowed)), plugin.name, None)
-    if not (isinstance(found, type) and issubclass(found, bases)):
-        wanted = " or ".join(f"trustsync.{base.__name__}" for base in bases)
-        raise PluginError(f"{plugin.file} has no class {plugin.name} derived from {wanted}")
-    return found
-
-
-def hold_in_memory(expected: str, given: type) -> None:
-    """Lets a class of this process be what a file with some digest holds."""
-    module = sys.modules[_MODULE + expected[:16]] = ModuleType(_MODULE + expected[:16])
-    setattr(module, given.__name__, given)
 
 
 def being_loaded() -> str | None:
     """The plug-in file whose top level is running the caller, if any."""
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
         if frame.f_code.co_name == "<module>" and frame.f_globals.get("__name__", "").startswith(
-            _MODULE
+            MODULE
         ):
             return frame.f_code.co_filename
     return None
 
 
-def describe(error: BaseException) -> str:
-    """An exception in one line, with the place in a plug-in that raised it."""
-    if isinstance(error, AgentFailure):
+def describe(error: BaseException, member: str = "") -> str:
+    """An exception in one line, with the plug-in's line that raised it, or else its `member`."""
+    if isinstance(error, PluginFailure):
         return str(error)
+    text = str(error) if isinstance(error, ContractError) else f"{type(error).__name__}: {error}"
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        if frame.f_globals.get("__name__", "").startswith(_MODULE):
-            return f"{type(error).__name__}: {error} ({frame.f_code.co_filename}, line {line})"
-    return f"{type(error).__name__}: {error}"
-
-
-def _module(expected: str, path: Path) -> ModuleType:
-    name = _MODULE + expected[:16]
-    if expected not in shipped() and str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # it may import the files beside it, as a script may
-    if name not in sys.modules:
-        source = read_unchanged(path, expected)
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            exec(compile(source, path, "exec"), module.__dict__)
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+        if frame.f_globals.get("__name__", "").startswith(MODULE):
+            return f"{text} ({frame.f_code.co_filename}, line {line})"
+    return f"{text} (in {member})" if member and not isinstance(error, ContractError) else text

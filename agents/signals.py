@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agents.boundary.guests import Boundary
 from agents.knowledge import Knowledge
-from agents.plugins import AgentFailure, Allowed, Configurable, Plugin, load_class
+from agents.plugins import Configurable, Plugin
 from agents.randomness import Draws, streams
 from agents.schedule import Scheduled
 from agents.specs import AgentId, Spec
@@ -57,7 +58,7 @@ class SignalContext:
     agents: Sequence[AgentId]
     seeds: Sequence[int]
     dt: float
-    allowed: Allowed
+    boundary: Boundary
     knowledge: Sequence[Knowledge] = ()
     independent: bool = False
 
@@ -186,20 +187,21 @@ class PluginSignal(SignalSpec):
     params: dict[str, Any]
 
     def source(self, context: SignalContext) -> Source:
-        kind = load_class(self.plugin, context.allowed, Signal)
-        signals: list[Signal] = [kind(self.size, context.dt, rng) for rng in context.generators()]
+        boundary, size, dt = context.boundary, self.size, context.dt
+        kind = boundary.load(self.plugin, Signal)
+        owners = [(seed, agent) for seed in context.seeds for agent in context.agents]
+        signals = [
+            boundary.make(kind, [owner], rng, size, dt, rng)
+            for owner, rng in zip(owners, context.generators(), strict=True)
+        ]
         for signal, seen in zip(signals, context.knowledge, strict=False):
-            signal.seen = seen
+            signal.instance.seen = seen
         for signal in signals:
-            signal.setup(**self.params)
+            signal.set_up(self.params)
 
         def value(step: int, states: Matrix) -> Array:
-            values = np.empty((len(signals), self.size))
-            for row, signal in enumerate(signals):
-                try:
-                    values[row] = signal.value(step * context.dt, states[row].copy())
-                except Exception as error:
-                    raise AgentFailure(context.agents[row % len(context.agents)], error) from error
-            return values
+            rows = zip(signals, states, strict=True)
+            values = [signal.ask("value", step * dt, x, shape=(size,)) for signal, x in rows]
+            return np.reshape(values, (len(signals), size))
 
         return value

@@ -19,7 +19,7 @@ import pytest
 from _pytest.runner import runtestprotocol
 
 ROOT = Path(__file__).parents[1]
-NO_MATHEMATICS = ("__init__", "arrays", "compiling")
+NO_MATHEMATICS = ("__init__", "arrays", "compiling", "kernel_cache")
 SECONDS = 30  # after which a mutant counts as hanging
 SWAPS = {
     ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult, ast.Pow: ast.Mult,

@@ -3,13 +3,14 @@
 import os
 from pathlib import Path
 
-from detection.compiling import cache_home
+from detection.kernel_cache import cache_home
 
-_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_LIBRARIES = ("OPENBLAS", "OMP", "MKL", "BLIS", "NUMBA", "NUMEXPR", "RAYON")
+_THREADS = (*(f"{name}_NUM_THREADS" for name in _LIBRARIES), "VECLIB_MAXIMUM_THREADS")
 
 
 def light_environment() -> dict[str, str]:
-    """This process's, with one BLAS thread, its kernels' cache, and a way to these packages."""
+    """This process's, with one thread a library, its kernels' cache, and a way to our packages."""
     environment = os.environ | dict.fromkeys(_THREADS, "1")
     environment["TRUSTSYNC_CACHE"] = str(cache_home())
     home = str(Path(__file__).parent.parent)

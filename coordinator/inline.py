@@ -6,15 +6,16 @@ process would, and no part needs to know of that.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from agents.attacks.stacking import stacks
+from agents.boundary.guests import Boundary
 from agents.group import Group, finish
 from agents.placement import Order
-from agents.plugins import AgentFailure, Allowed, describe
+from agents.plugins import Allowed, PluginFailure, describe
 from agents.telemetry import Block, TelemetryLayout
 from coordinator.errors import RunError
 from coordinator.exchange import Exchange, Subnetwork
@@ -34,6 +35,7 @@ class Simulation:
 
     `attacks` says whether the scenario's own act, or else gives each seed its own, or None. Those
     cannot mix doubles and shadows. With `apart`, each agent has a group to itself, as on processes.
+    Each group gets a new `boundary`.
     """
 
     step: int
@@ -48,12 +50,13 @@ class Simulation:
         attacks: bool | Sequence[Injections | None] = True,
         layout: TelemetryLayout | None = None,
         apart: bool = False,
+        boundary: Callable[[Allowed], Boundary] = Boundary,
         block_values: int = _BLOCK_VALUES,
     ) -> None:
         self._graph, self._deployment = scenario.graph, scenario.deploy(allowed)
         self._watched = scenario.injections.wiring.watched
         self._seeds = [seeds] if isinstance(seeds, int) else list(seeds)
-        self._batched = not isinstance(seeds, int)
+        self._batched, self._new_boundary = not isinstance(seeds, int), boundary
         self._layout = layout or self._deployment.layout
         width = self._layout.values_per_step(len(self._graph.agents), len(self._graph.links))
         self.capacity = min(max(block_values // (width * len(self._seeds)), 8), 1024)
@@ -79,6 +82,10 @@ class Simulation:
     def counts(self) -> list[tuple[int, dict[str, Any]]]:
         """What the channel of each agent has counted, in each of its lives."""
         return self._crashed + [life for each in self._subnetworks for life in _counts(each)]
+
+    def warnings(self) -> list[str]:
+        """What its plug-ins have done so far that can make a result wrong."""
+        return [*dict.fromkeys(text for each in self._boundaries for text in each.warnings())]
 
     def advance(self, count: int) -> Block:
         """Takes `count` steps and returns them."""
@@ -111,13 +118,15 @@ class Simulation:
                     for turn, each in zip(turns, running, strict=True):
                         finish(turn, self._exchange.arrivals(step, each))
         except Exception as error:
-            who = f"agent {error.agent}" if isinstance(error, AgentFailure) else "the agents"
+            agent = error.agent if isinstance(error, PluginFailure) else None
+            who = "the agents" if agent is None else f"agent {agent}"
             raise RunError(f"{who} failed: {describe(error)}") from error
         self.step = end
 
     def _begin(self) -> None:
         """Sorts the agents into groups, and starts those at step 0."""
         self.step = 0
+        self._boundaries: list[Boundary] = []
         self._crashed: list[tuple[int, dict[str, Any]]] = []
         halting = {each.agents[0] for each in self._injections.values() if each.halts}
         alone = range(len(self._graph.agents)) if self._apart else sorted(halting)
@@ -133,7 +142,8 @@ class Simulation:
         self._hand_out(self._subnetworks)
 
     def _start(self, agents: Integers) -> Group:
-        group = self._deployment.group(agents, self._seeds, self._second)
+        self._boundaries.append(boundary := self._new_boundary(self._deployment.allowed))
+        group = self._deployment.group(agents, self._seeds, self._second, boundary)
         group.record(self._layout, self.capacity)
         return group
 

@@ -174,6 +174,8 @@ def _run_inline(journal: Journal, allowed: Allowed) -> None:
         if ahead <= count and simulation.step < scenario.steps and pace.period:
             time.sleep(_INLINE_SLICE / 4)
             journal.flush_if_due()
+    for warning in simulation.warnings():
+        journal.warn(warning)
     if journal.step == simulation.step:  # a run that diverged has counted steps that it drops
         journal.network |= network_figures(
             scenario.graph, scenario.settings.dt, simulation.counts()

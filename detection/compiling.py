@@ -5,23 +5,17 @@ BLAS. Its results therefore do not depend on how many rows there are. With NUMBA
 kernels run as Python, for a debugger.
 """
 
-import atexit
-import hashlib
-import os
 import pickle
-import shutil
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
 from functools import cache, partial
-from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
 import numpy as np
-import platformdirs
-from llvmlite.binding import get_host_cpu_name
+
+from detection.kernel_cache import folder_of, seal
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -87,38 +81,8 @@ def load_kernels(progress: Callable[[int, int], None] | None = None) -> None:
                     print(f"trustsync: {COMPILING} ...", file=sys.stderr)
 
 
-@cache
-def cache_home() -> Path:
-    """The first of TRUSTSYNC_CACHE, the user's cache and a temporary folder that is writable."""
-    for home in (os.environ.get("TRUSTSYNC_CACHE"), platformdirs.user_cache_dir("trustsync")):
-        if home and _is_writable(Path(home)):
-            return Path(home).resolve()
-    temporary = tempfile.mkdtemp(prefix="trustsync-")  # private, since numba runs what it finds
-    atexit.register(shutil.rmtree, temporary, ignore_errors=True)
-    return Path(temporary)
-
-
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
-
-
-@cache
-def _folder_of(package: str) -> Path:
-    """Named for all the source that a package's kernels can call: numba looks at one file only."""
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {get_host_cpu_name()}".encode())
-    for name in sorted({"detection", package}):
-        for path in sorted(Path(sys.modules[name].__path__[0]).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return cache_home() / f"{package}-{digest.hexdigest()[:16]}"
-
-
 def _load(compiled: Any) -> None:
-    folder = _folder_of(compiled.__module__.partition(".")[0])
+    folder = folder_of(compiled.__module__.partition(".")[0])
     signature = _signature(compiled)
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
@@ -133,6 +97,8 @@ def _load(compiled: Any) -> None:
             compiled.recompile()  # this empties the kernel's cache
             compiled.compile(signature)
     compiled.disable_compile()
+    if compiled.stats.cache_misses:
+        seal(folder)
 
 
 @cache

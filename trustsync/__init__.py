@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from agents.boundary.streams import Streams
     from agents.declarations import MessageField, Quantity
     from agents.defences.per_agent import Defence, Inbox, LocalView
     from agents.design import Design, DesignBasis
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from trustsync.analysis.prediction import analyze
     from trustsync.api import run
     from trustsync.catalogue import bundled, load
+    from trustsync.checking.api import Check, check
     from trustsync.comparison import compare
     from trustsync.live.client import inject
     from trustsync.ranking.api import Benchmark, benchmark, open_benchmark
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from trustsync.sweeps.api import Sweep, open_sweep, sweep
 
 _HOMES = {
+    "agents.boundary.streams": ("Streams",),
     "agents.declarations": ("MessageField", "Quantity"),
     "agents.defences.per_agent": ("Defence", "Inbox", "LocalView"),
     "agents.design": ("Design", "DesignBasis"),
@@ -61,6 +64,7 @@ _HOMES = {
     "trustsync.analysis.prediction": ("analyze",),
     "trustsync.api": ("run",),
     "trustsync.catalogue": ("bundled", "load"),
+    "trustsync.checking.api": ("Check", "check"),
     "trustsync.comparison": ("compare",),
     "trustsync.live.client": ("inject",),
     "trustsync.ranking.api": ("Benchmark", "benchmark", "open_benchmark"),
@@ -71,12 +75,13 @@ _HOMES = {
 }
 
 __all__ = [
-    "Benchmark", "ControlLaw", "Defence", "Design", "DesignBasis", "GroupInbox", "GroupView",
-    "Inbox", "Knowledge", "LocalView", "Measure", "MessageField", "Monitor", "Outbox", "Plant",
-    "Quantity", "Run", "RunError", "Scenario", "ScenarioError", "SendRule", "Signal", "Spec",
-    "Sweep", "WorstCase", "__version__", "analyze", "benchmark", "bundled", "compare",
-    "defence_style", "folded_kl", "folded_kl_as_printed", "gaussian_kl", "inject", "load",
-    "open_benchmark", "open_run", "open_sweep", "paper_style", "run", "sweep", "worst_case",
+    "Benchmark", "Check", "ControlLaw", "Defence", "Design", "DesignBasis", "GroupInbox",
+    "GroupView", "Inbox", "Knowledge", "LocalView", "Measure", "MessageField", "Monitor", "Outbox",
+    "Plant", "Quantity", "Run", "RunError", "Scenario", "ScenarioError", "SendRule", "Signal",
+    "Spec", "Streams", "Sweep", "WorstCase", "__version__", "analyze", "benchmark", "bundled",
+    "check", "compare", "defence_style", "folded_kl", "folded_kl_as_printed", "gaussian_kl",
+    "inject", "load", "open_benchmark", "open_run", "open_sweep", "paper_style", "run", "sweep",
+    "worst_case",
 ]  # fmt: skip
 
 

@@ -83,7 +83,7 @@ def run(
     allowed = permit(resolved, allow_code)
     with Progress(bars=progress, notices=progress or watch or bool(listen)) as display:
         display.load_kernels()
-        for warning in resolved.warnings + resolved.deploy(allowed).warnings:
+        for warning in (beforehand := resolved.warnings + resolved.deploy(allowed).warnings):
             display.warn(warning)
         if survive and inline:
             display.warn("survive has no effect inline, where no agent is a process")
@@ -105,7 +105,9 @@ def run(
             )
         result = Run(folder)
         try:
-            result.measure(allowed, display)
+            for warning in result.measure(allowed, display)["warnings"]:
+                if warning not in beforehand:
+                    display.warn(warning)
             if report:
                 display.progress("writing the report", 0, 1)
                 result.report()

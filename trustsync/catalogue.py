@@ -35,14 +35,16 @@ def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Reads and checks a scenario.
 
     In a dict or in `changes`, a matrix may be a numpy array, `graph` a networkx graph, `dynamics` a
-    python-control or scipy state-space system, and a plug-in its class.
+    python-control or scipy state-space system, and a plug-in its class. A `Scenario` takes up
+    any edits to its plug-ins' files.
 
     Args:
         source: A `Scenario`, a dict of keys, a TOML file, a run folder, or a bundled name.
         changes: Dotted keys to set, as `--set` does. A value of None removes a key.
     """
     if isinstance(source, Scenario):
-        return source.replace(changes) if changes else source
+        current = source.with_current_code()
+        return current.replace(changes) if changes else current
     if isinstance(source, Mapping):
         return Scenario.changed(source, changes or {})
     path, name = user_path(source), os.fspath(source)

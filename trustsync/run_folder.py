@@ -151,7 +151,7 @@ class RunFolder:
             self.scenario, self.blocks(), self.steps, self.manifest, counted, allowed, listener
         )
         head = {"name": self.manifest["name"], "status": self.status, "mode": self.manifest["mode"]}
-        summary = head | summary | {key: self.manifest.get(key, []) for key in ("read", "warnings")}
+        summary = head | summary
         if self.status != "running" and os.access(self.path, os.W_OK):
             if series:
                 tables.write_measures(self.path, self.dt, series)

@@ -124,7 +124,8 @@ def _measure(measure: dict[str, Any]) -> str:
 
 def _result(summary: dict[str, Any]) -> str:
     if summary["diverged"]:
-        return f"diverged: {_agents(summary['overflowed'])} overflowed by {summary['duration']:g} s"
+        overflow = f"{_agents(summary['overflowed'])} overflowed by {summary['duration']:g} s"
+        return f"diverged: it blew up, and {overflow}"
     if summary["spread"] is None:
         return "no intact agent to measure" if summary["steps"] else "no steps were recorded"
     error = "not measured" if summary["error"] is None else f"{summary['error']:.3g}"
@@ -133,7 +134,7 @@ def _result(summary: dict[str, Any]) -> str:
     )
     if summary["overflowed"]:
         text += f"; attacked {_agents(summary['overflowed'])} overflowed"
-    return text
+    return f"BLEW UP: {text}" if summary.get("blew_up") else text
 
 
 def _death(death: dict[str, Any]) -> str:

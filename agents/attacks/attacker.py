@@ -9,12 +9,12 @@ from agents.attacks.doctoring import Doctoring
 from agents.attacks.forgery import InputForger, Liars
 from agents.attacks.injector import Injector
 from agents.attacks.tampering import FieldTampering, Impersonation, Offsetting, Tampering
+from agents.boundary.guests import Boundary
 from agents.inbox import Delivery
 from agents.knowledge import Knowledge, Secrets
 from agents.messages import Outbox
 from agents.parts.sensing import LuenbergerObserver
 from agents.placement import Placement
-from agents.plugins import Allowed
 from agents.signals import SignalContext
 from agents.view import GroupView
 from detection.arrays import Mask, Matrix, Vector
@@ -28,8 +28,8 @@ class Attacker:
 
     secrets: Secrets
 
-    def __init__(self, view: GroupView, allowed: Allowed) -> None:
-        self._view, self._allowed = view, allowed
+    def __init__(self, view: GroupView, boundary: Boundary) -> None:
+        self._view, self._boundary = view, boundary
         self.present = self.doctors = False
         self._at: dict[specs.AttackPoint, list[Injector]] = defaultdict(list)
         self._at_senders: list[Tampering] = []
@@ -76,7 +76,7 @@ class Attacker:
         if hasattr(attack, "senders"):
             rows, agents = view.receiver[rows], [receiver for _, receiver in agents]
         knowledge = [Knowledge(self.secrets, row, attack.sees) for row in rows.tolist()]
-        where = agents, placement.seeds, view.model.dt, self._allowed, knowledge
+        where = agents, placement.seeds, view.model.dt, self._boundary, knowledge
         return Injector(placement, SignalContext(attack, *where))
 
     def at(self, point: specs.AttackPoint, step: int, values: Matrix, state: Matrix) -> Matrix:

@@ -1,10 +1,11 @@
 """The defences. Each sees its own settings, its measurements and its inbox, and no more."""
 
+from agents.boundary.guests import Boundary
 from agents.defences import anchored, guarded, median, multihop, paper, virtual, wmsr
 from agents.defences.adaptor import adapted
 from agents.defences.per_agent import Defence
 from agents.parts.monitor import Monitor
-from agents.plugins import Allowed, Plugin, load_class
+from agents.plugins import Plugin
 
 BUILT_IN: dict[str, type[Monitor]] = {
     "none": paper.Undefended,
@@ -19,9 +20,9 @@ BUILT_IN: dict[str, type[Monitor]] = {
 }
 
 
-def monitor_class(defence: str | Plugin, allowed: Allowed) -> type[Monitor]:
+def monitor_class(defence: str | Plugin, boundary: Boundary) -> type[Monitor]:
     """The class of a built-in defence, or of an allowed plug-in."""
     if isinstance(defence, str):
         return BUILT_IN[defence]
-    found = load_class(defence, allowed, Defence, Monitor)
+    found = boundary.load(defence, Defence, Monitor)
     return found if issubclass(found, Monitor) else adapted(found)

@@ -1,24 +1,32 @@
 """Runs a per-agent `Defence` in a group, with an instance for each agent."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from agents.boundary.guests import Boundary, Guest
+from agents.boundary.streams import Streams
 from agents.declarations import MessageField, Quantity
 from agents.defences.per_agent import Defence, Inbox, LocalView
 from agents.design import Design, DesignBasis
 from agents.inbox import GroupInbox
 from agents.parts.control import ControlLaw
 from agents.parts.monitor import CommandInput, Monitor
-from agents.plugins import AgentFailure
+from agents.plugins import ContractError
+from agents.randomness import stream
 from agents.specs import Spec
 from agents.view import GroupView
 from detection.arrays import Array, Matrix, Vector
 
 Declared = TypeVar("Declared", MessageField, Quantity)
+
+_OPINION = ("belief", "trust")
+_JUDGEMENT = ("divergence", "alarm", "trust", "share", "link_divergence")
+_PER_LINK = ("trust", "share", "link_divergence")
+_HEARD = ("own", "rows", "discrepancy", "beliefs", "age", "fresh", "live")
 
 
 class DefenceOptions(Spec):
@@ -38,7 +46,7 @@ class DefenceSettings(Spec):
 class _Instance:
     """A defence, with its agent's `rows` (...) and `links` (..., d) in the group."""
 
-    defence: Defence
+    guest: Guest
     rows: Array
     links: Array
     most: int  # the largest in-degree among its neighbours
@@ -52,9 +60,8 @@ class _Transfer:
     per_link: bool
     values: Array
 
-    def take_from(self, each: _Instance) -> None:
-        rows = each.links if self.per_link else each.rows
-        self.values[rows] = getattr(each.defence, self.attribute)
+    def put(self, each: _Instance, checked: Array) -> None:
+        self.values[each.links if self.per_link else each.rows] = checked
 
 
 class DefenceAdaptor(Monitor):
@@ -68,9 +75,15 @@ class DefenceAdaptor(Monitor):
     kind: ClassVar[type[Defence]]
     reads_link_fields = True
 
-    def __init__(self, view: GroupView, settings: Sequence[DefenceSettings]) -> None:
+    def __init__(
+        self,
+        view: GroupView,
+        settings: Sequence[DefenceSettings],
+        seeds: Sequence[int],
+        boundary: Boundary,
+    ) -> None:
         super().__init__(view, settings)
-        rows = np.arange(len(view.agents))
+        self._seeds, self._boundary, rows = seeds, boundary, np.arange(len(view.agents))
         together = self.batched and view.copies > 1
         self._instances = [
             self._start(np.asarray(each), settings[0])
@@ -78,11 +91,21 @@ class DefenceAdaptor(Monitor):
         ]
         self._in_two_halves, self._no_verdict = False, np.zeros(len(view.links))
         self.input = np.zeros((len(rows), len(view.model.gain)))
-        first = self._instances[0].defence
+        self._opinion, self._judgement = (
+            [_Transfer(name, name in _PER_LINK, getattr(self, name)) for name in names]
+            for names in (_OPINION, _JUDGEMENT)
+        )
+        standard = Monitor.declared_fields(self), Monitor.declared_quantities(self)
+        for each in self._instances:
+            guest, shapes = each.guest, (each.rows.shape, each.links.shape)
+            guest.declare(standard[0], MessageField, *shapes)
+            guest.declare(standard[1], Quantity, *shapes)
+            fields = guest.declare(guest.instance.message_fields, MessageField, *shapes)
+            quantities = guest.declare(guest.instance.logged_quantities, Quantity, *shapes)
         self._announced: list[_Transfer] = []
         self._logged: list[_Transfer] = []
-        self.message_fields = [self._relay(each, self._announced) for each in first.message_fields]
-        self.logged_quantities = [self._relay(q, self._logged) for q in first.logged_quantities]
+        self.message_fields = [self._relay(each, self._announced) for each in fields]
+        self.logged_quantities = [self._relay(each, self._logged) for each in quantities]
 
     @classmethod
     def design(cls, basis: DesignBasis, options: DefenceOptions) -> Design:
@@ -100,74 +123,73 @@ class DefenceAdaptor(Monitor):
         self, step: int, own: Matrix, last_input: Matrix, last_command: CommandInput | None
     ) -> None:
         for each in self._instances:
-            defence, rows, command = each.defence, each.rows, None
+            rows, command = each.rows, None
             if last_command and last_command.commanded[rows].any():
                 command = last_command.input.take(rows, 0)
-            try:
-                defence.sense(step, own.take(rows, 0), last_input.take(rows, 0), command)
-                self.belief[rows], self.trust[each.links] = defence.opinion()
-                for announced in self._announced:
-                    announced.take_from(each)
-            except Exception as error:
-                raise AgentFailure(defence.view.agent, error) from error
+            each.guest.call("sense", step, own.take(rows, 0), last_input.take(rows, 0), command)
+            _transfer(each, "opinion", self._opinion, self._announced)
 
     def check_links(self, inbox: GroupInbox) -> None:
         self._inboxes = [_own_inbox(each, inbox) for each in self._instances]
-        for each, own in zip(self._instances, self._inboxes, strict=True):
-            try:
-                if self._in_two_halves:
-                    each.defence.judge(own)
-                else:
-                    self.input[each.rows] = each.defence.decide(own)
-                    self._log(each)
-            except Exception as error:
-                raise AgentFailure(each.defence.view.agent, error) from error
+        for k, (each, own) in enumerate(zip(self._instances, self._inboxes, strict=True)):
+            if not self._in_two_halves:
+                self._decide(each, "decide", own)
+                continue
+            before = _contents(own)
+            each.guest.call("judge", own)
+            if _note_changes(each.guest, "judge", own, before):
+                self._inboxes[k] = _own_inbox(each, inbox)
 
     def control(self, inbox: GroupInbox, share: Vector) -> Matrix:
         """The instances' inputs. Any `share` that an attacker has put in becomes their trust."""
         if not self._in_two_halves:
             return self.input
         for each, own in zip(self._instances, self._inboxes, strict=True):
-            try:
-                if share is not self._no_verdict:
-                    own = _own_inbox(each, inbox)
-                    if (overruled := share[each.links] > 0).any():
-                        each.defence.trust = np.where(overruled, 1.0, each.defence.trust)
-                self.input[each.rows] = each.defence.control(own)
-                self._log(each)
-            except Exception as error:
-                raise AgentFailure(each.defence.view.agent, error) from error
+            if share is not self._no_verdict:
+                own = _own_inbox(each, inbox)
+                if (overruled := share[each.links] > 0).any():
+                    trust = each.guest.read("trust")
+                    each.guest.instance.trust = np.where(overruled, 1.0, trust)
+            self._decide(each, "control", own)
         return self.input
 
     def check_local_plant(self, step: int, measured: Matrix, commanded: Matrix) -> None:
         for each in self._instances:
-            try:
-                seen = measured.take(each.rows, 0), commanded.take(each.rows, 0)
-                each.defence.sense_body(step, *seen)
-                self._log(each)
-            except Exception as error:
-                raise AgentFailure(each.defence.view.agent, error) from error
+            seen = measured.take(each.rows, 0), commanded.take(each.rows, 0)
+            each.guest.call("sense_body", step, *seen)
+            _transfer(each, "judgement", self._judgement, self._logged)
 
     def weigh(self, inbox: GroupInbox) -> Vector:
         return self._no_verdict if self._in_two_halves else self.share
 
+    def _decide(self, each: _Instance, method: str, inbox: Inbox) -> None:
+        shape = each.rows.shape + self.input.shape[1:]
+        before = _contents(inbox) if each.guest.watched else None
+        self.input[each.rows] = each.guest.ask(method, inbox, shape=shape)
+        if before:
+            _note_changes(each.guest, method, inbox, before)
+        _transfer(each, "judgement", self._judgement, self._logged)
+
     def _start(self, rows: Array, settings: DefenceSettings) -> _Instance:
         view, row = self.view, int(rows.flat[0])
-        own = slice(*view.first_link[row : row + 2])
+        own, agent = slice(*view.first_link[row : row + 2]), view.agents[row]
         weights = view.weights[own]  # no copy, since a switching graph may change them
         weights.flags.writeable = False
         local = LocalView(
-            agent=view.agents[row],
+            agent=agent,
             neighbours=[sender for sender, _ in view.links[own]],
             weights=weights,
             settings={"window": settings.window},
             batch=rows.shape,
-            **vars(view.model),
+            **deepcopy(vars(view.model)),
         )
-        defence = self.kind(local)
-        defence.setup(**settings.params)
-        links = view.first_link[rows][..., None] + np.arange(len(local.neighbours))
-        return _Instance(defence, rows, links, int(view.sender_degree[own].max(initial=0)))
+        seeds = [self._seeds[each * view.copies // len(view.agents)] for each in rows.flat]
+        identity = "defence", agent
+        rng = Streams(seeds, lambda: [identity]) if rows.shape else stream(seeds[0], identity)
+        guest = self._boundary.make(self.kind, [(seed, agent) for seed in seeds], rng, local)
+        guest.set_up(settings.params)
+        links = view.first_link[rows][..., None] + np.arange(own.stop - own.start)
+        return _Instance(guest, rows, links, int(view.sender_degree[own].max(initial=0)))
 
     def _relay(self, declared: Declared, transfers: list[_Transfer]) -> Declared:
         """Declares it in turn, with an attribute that holds the values of all instances."""
@@ -177,14 +199,6 @@ class DefenceAdaptor(Monitor):
         attribute = f"relayed {id(values)}"
         setattr(self, attribute, values)
         return replace(declared, attribute=attribute)
-
-    def _log(self, each: _Instance) -> None:
-        divergence, alarm, trust, share, link_divergence = each.defence.judgement()
-        self.divergence[each.rows], self.alarm[each.rows] = divergence, alarm
-        self.trust[each.links], self.share[each.links] = trust, share
-        self.link_divergence[each.links] = link_divergence
-        for logged in self._logged:
-            logged.take_from(each)
 
 
 class _Decided(ControlLaw):
@@ -196,6 +210,38 @@ class _Decided(ControlLaw):
 
     def control(self, inbox: GroupInbox, share: Vector) -> Matrix:
         return self._adaptor.control(inbox, share)
+
+
+def _transfer(
+    each: _Instance, method: str, standard: list[_Transfer], added: list[_Transfer]
+) -> None:
+    """Takes the `standard` values from a method of an instance, and those that it has `added`."""
+    values = each.guest.run(method)
+    if not (isinstance(values, tuple | list) and len(values) == len(standard)):
+        wanted = ", ".join(transfer.attribute for transfer in standard)
+        raise ContractError(f"{each.guest.name}.{method} must give ({wanted}), not {values!r:.60}")
+    for transfer, value in zip(standard, values, strict=True):
+        name = transfer.attribute
+        transfer.put(each, each.guest.take(value, name, each.guest.declared[name].shape))
+    for transfer in added:
+        transfer.put(each, each.guest.read(transfer.attribute))
+
+
+def _contents(inbox: Inbox) -> list[tuple[Array, bytes]]:
+    return [(array := getattr(inbox, name), array.tobytes()) for name in _HEARD]
+
+
+def _note_changes(
+    guest: Guest, method: str, inbox: Inbox, before: list[tuple[Array, bytes]]
+) -> bool:
+    """Warns of any change to an inbox that had these contents, and says whether there is one."""
+    changed = [
+        f"inbox.{name}"
+        for name, (array, content) in zip(_HEARD, before, strict=True)
+        if getattr(inbox, name) is not array or array.tobytes() != content
+    ]
+    guest.note_changes(method, changed)
+    return bool(changed)
 
 
 def _own_inbox(each: _Instance, inbox: GroupInbox) -> Inbox:
@@ -211,7 +257,6 @@ def _own_inbox(each: _Instance, inbox: GroupInbox) -> Inbox:
     return Inbox(inbox.step, own, rows, layout, *heard, age, fresh, live, refused, ideal)
 
 
-@cache
 def adapted(kind: type[Defence]) -> type[Monitor]:
     """The monitor that runs a per-agent defence."""
     declared = {name: getattr(kind, name) for name in ("told", "detectors", "batched", "screened")}

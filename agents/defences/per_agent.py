@@ -48,7 +48,7 @@ class LocalView:
 
 @dataclass(slots=True)
 class Inbox:
-    """What the links delivered for one step. Copy what you keep, and write into nothing.
+    """What the links delivered for one step. The arrays are copies, which you may keep.
 
     A message is refused if it holds NaN or infinity, a belief or trust outside [0, 1], or a state
     over a million times both the initial range and the agent's own state.
@@ -120,6 +120,7 @@ class Defence(Configurable):
         message_fields: The `MessageField`s that it adds to messages.
         logged_quantities: The `Quantity`s that it logs.
         view: Its `LocalView`.
+        rng: Its agent's numpy generator, fixed by the seed. In a batch it is the seeds' `Streams`.
         trust: In each in-neighbour, from 0 to 1 (..., d). It starts at 1, and is announced.
         belief: In itself, likewise (...).
         alarm: For each detector (..., k).
@@ -136,6 +137,7 @@ class Defence(Configurable):
     screened: ClassVar[bool] = True
     message_fields: Sequence[MessageField] = ()
     logged_quantities: Sequence[Quantity] = ()
+    rng: Any
 
     def __init__(self, view: LocalView) -> None:
         self.view = view

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from agents.boundary.values import marks
 from agents.declarations import Part, Quantity
 from agents.inbox import GroupInbox
 from agents.messages import Outbox
@@ -49,8 +50,7 @@ class SendRule(Part, Configurable):
             inbox: The group's.
             on_air: Takes a step and the agents' choice, and gives what goes out.
         """
-        self.inbox, self._on_air = inbox, on_air
-        self.sent, inbox.last_sent = np.zeros(len(inbox.own), bool), np.nan * inbox.own
+        self.inbox, self._on_air, self.sent = inbox, on_air, np.zeros(len(inbox.own), bool)
 
     def apply(self, step: int, outbox: Outbox) -> None:
         """Holds back the messages that are not to go out. The group calls it at every step.
@@ -59,9 +59,8 @@ class SendRule(Part, Configurable):
             step: The number of the step, from 0.
             outbox: The messages.
         """
-        chosen = np.full(len(outbox.agents), self.speaks(step, outbox), bool)
+        chosen = marks(self.speaks(step, outbox), len(self.sent), f"{type(self).__name__}.speaks")
         self.sent = outbox.sent = self._on_air(step, chosen)
-        np.copyto(self.inbox.last_sent, self.inbox.own, where=self.sent[:, None])
 
     def declared_quantities(self) -> list[Quantity]:
         return [

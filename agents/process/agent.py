@@ -6,6 +6,7 @@ from typing import Any
 import zmq
 
 from agents.assembly import assemble
+from agents.boundary.guests import Boundary
 from agents.config import AgentConfig
 from agents.defences import monitor_class
 from agents.process.clock import Punctuality, RunClock
@@ -81,6 +82,7 @@ class AgentProcess:
 
     def linger(self) -> None:
         """Reports the end, and serves its neighbours until the launcher ends it."""
+        self.warn()
         self.flush(counts=True)
         self.send("done")
         while True:
@@ -131,9 +133,15 @@ class AgentProcess:
             channel, timing = self.group.channel.counts(), vars(self.punctuality)
             self.send("counts", channel=channel, timing=timing, **self.neighbours.counts())
 
+    def warn(self) -> None:
+        """Tells the coordinator what the plug-ins have done that can make a result wrong."""
+        for warning in self.group.boundary.warnings():
+            self.send("warning", text=warning.encode(errors="replace").decode())
+
     def halt(self) -> None:
         """Stands still for a planned crash or pause. The coordinator sends the real signal."""
         name = min(self._halts, key=lambda name: self._halts[name].start)
+        self.warn()
         self.flush(counts=True)
         self.send("halted", name=name, step=self.step, state=self.group.checkpoint())
         self._wake_at = None
@@ -167,11 +175,11 @@ class AgentProcess:
                 self._wake_at = message["step"]
 
     def _set_up(self, setup: Message) -> None:
-        allowed = self._boot["allowed"]
-        defence = monitor_class(from_wire(setup["defence"]), allowed)  # it may bring its own specs
+        defence, boundary = from_wire(setup["defence"]), Boundary(self._boot["allowed"])
+        monitor_class(defence, boundary)  # it may bring its own specs
         config: AgentConfig = from_wire(setup["config"])
         self._block: int = setup["block"]
-        self.group = assemble([config], defence, [setup["seed"]], allowed)
+        self.group = assemble([config], defence, [setup["seed"]], boundary)
         self.group.record(TelemetryLayout(from_wire(setup["quantities"])), self._block)
         self.neighbours.join(setup, self.group, self.control.lull)
         self._setup = setup

@@ -31,7 +31,7 @@ def measure_attempts(
     boxes: Sequence[int] = (),
 ) -> list[Metrics]:
     """Those of each attempt, in place of the scenario's own attacks, with an axis for the seeds."""
-    variants, found, layout = _prepare(scenario, attempts, len(seeds), allowed, boxes)
+    variants, found, layout = _prepare(scenario, attempts, seeds, allowed, boxes)
     attacked = [each.injections for each in variants if each.injections.attacks]
     simulation = Simulation(
         scenario,
@@ -41,6 +41,7 @@ def measure_attempts(
         layout=layout,
         block_values=_BLOCK_VALUES,
     )
+    found[0].simulations.append(simulation)
     while count := min(simulation.capacity, scenario.steps - simulation.step):
         blocks = _in_turn(simulation.advance(count), len(seeds))
         twin = next(blocks)
@@ -58,7 +59,7 @@ def measure_apart(
     boxes: Sequence[int] = (),
 ) -> list[Metrics]:
     """The same without a twin, and with no row in any group but one agent's, as on processes."""
-    variants, found, layout = _prepare(scenario, attempts, len(seeds), allowed, boxes)
+    variants, found, layout = _prepare(scenario, attempts, seeds, allowed, boxes)
     for variant, metrics in zip(variants, found, strict=True):
         plans = [variant.injections] * len(seeds)
         simulation = Simulation(scenario, seeds, allowed, attacks=plans, layout=layout, apart=True)
@@ -70,13 +71,13 @@ def measure_apart(
 def _prepare(
     scenario: Scenario,
     attempts: Sequence[Attacks],
-    seeds: int,
+    seeds: Sequence[int],
     allowed: Allowed,
     boxes: Sequence[int],
 ) -> tuple[list[Scenario], list[Metrics], TelemetryLayout]:
     """Each attempt's scenario and its empty metrics, and the quantities that those need."""
     deployment = scenario.deploy(allowed)
-    known = scenario.steps, deployment.thresholds, (seeds,)
+    known = scenario.steps, deployment.thresholds, seeds
     variants = [_attacked(scenario, attacks) for attacks in attempts]
     found = [Metrics(each, *known, allowed=allowed, boxes=boxes) for each in variants]
     return variants, found, layout_for(deployment, found[0])

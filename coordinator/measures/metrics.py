@@ -1,25 +1,31 @@
 """The figures of merit of a run, taken block by block, for one seed or a batch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from agents.boundary.guests import Boundary
 from agents.plugins import Allowed, Plugin
 from agents.telemetry import Block
+from coordinator.inline import Simulation
 from coordinator.measures.distances import diameters, farthest
 from coordinator.measures.tracking import Tracker, speaking
 from coordinator.scenario.scenario import Scenario
 from coordinator.telemetry import watch
-from detection.arrays import Array, Shape
+from coordinator.times import times_of
+from detection.arrays import Array
 
 _TAIL_SECONDS = 10.0
+_ROUNDING = 1e-13  # of the outputs' size: a difference that floating point alone can leave
+_BLOWN_UP = 1e6  # times the size of the start and of the noise
 _NOT_YET = np.iinfo(np.int64).max
 
 
 class Metrics:
     """Feed it the blocks of `steps` steps, each with the same steps of the attack-free twin.
 
+    With several `seeds`, blocks and figures have a last axis for those.
     It keeps up to `trace` values of spread and error in `traces`, every `trace_stride` steps.
     `trackers` follow the scenario's measures, those of a plug-in only if some are `allowed`. With
     `keep`, `series` has each one's numbers, block by block. `sent` (N, ...) counts messages.
@@ -32,14 +38,16 @@ class Metrics:
         scenario: Scenario,
         steps: int,
         thresholds: Array,
-        batch: Shape = (),
+        seeds: int | Sequence[int],
         *,
         allowed: Allowed | None = None,
         trace: int = 0,
         keep: bool = False,
         boxes: Sequence[int] = (),
+        boundary: Callable[[Allowed], Boundary] = Boundary,
     ) -> None:
-        settings, graph = scenario.settings, scenario.graph
+        settings, graph, batch = scenario.settings, scenario.graph, np.shape(seeds)
+        self.simulations: list[Simulation] = []
         self._dt, self._steps, self._batch = settings.dt, steps, batch
         tail = settings.metrics.tail or min(_TAIL_SECONDS, (steps - 1) * self._dt / 2)
         self.tail_start = max(steps - max(round(tail / self._dt), 1), 0)
@@ -48,8 +56,10 @@ class Metrics:
         self._tolerance = settings.metrics.tolerance
         self._noise, self._components = scenario.population.noise, settings.metrics.components
         spared = self.intact, scenario.injections.intact(1)
+        self._boundary, last = boundary(allowed or {}), range(self.tail_start, steps)
+        listed = np.ravel(seeds).tolist()
         self.trackers = [
-            Tracker(each.name, each.make(allowed or {}, *spared), self._dt, self.tail_start, batch)
+            Tracker(each.name, each.make(self._boundary, listed, *spared), self._dt, last, batch)
             for each in scenario.measures
             if allowed is not None or not isinstance(each.kind, Plugin)
         ]
@@ -70,6 +80,7 @@ class Metrics:
         self.boxes: list[Array] = []
         self._false_alarms = np.zeros(batch, dtype=int)
         self._unsettled = np.full(batch, -1)
+        self._first_size, self._early_gap = np.zeros((2, *batch))
         self._sums = {name: np.zeros((2, *batch)) for name in ("spread", "error")}
         self._scores = {name: np.full(batch, np.nan) for name in ("score", "null_score")}
 
@@ -123,7 +134,11 @@ class Metrics:
 
     def seconds(self, steps: Array) -> Array:
         """Steps as times, with NaN for what never happened."""
-        return np.where(steps == _NOT_YET, np.nan, np.round(steps * self._dt, 12))
+        return np.where(steps == _NOT_YET, np.nan, times_of(steps, self._dt))
+
+    def delays(self, steps: Array) -> Array:
+        """Likewise, as times since the attack's start."""
+        return self.seconds(np.where(steps == _NOT_YET, steps, steps - (self.attack_start or 0)))
 
     def figures(self) -> dict[str, Array]:
         """The results, each of the batch's shape. NaN stands for "never" or "does not apply"."""
@@ -133,17 +148,28 @@ class Metrics:
         settled = ~diverged & (self._unsettled < self._steps - 1)
         for tracker in self.trackers:  # a run that has failed its task has not settled
             settled &= np.isnan(tracker.failed_at)
-        delay = self.first_response.min(axis=0)
-        delay = np.where(delay == _NOT_YET, delay, delay - (self.attack_start or 0))
         return means | {
             "settling_time": self.seconds(np.where(settled, self._unsettled + 1, _NOT_YET)),
-            "detection_delay": self.seconds(delay),
+            "detection_delay": self.delays(self.first_response.min(axis=0)),
             "false_alarms": self._false_alarms,
             "links_rightly_cut": self.rightly_cut.sum(axis=0),
             "links_wrongly_cut": self.wrongly_cut.sum(axis=0),
             "diverged": diverged,
             **self._scores,
         }
+
+    def blew_up(self) -> Array:
+        """Whether the spread is out of all proportion to the start, with or without an overflow.
+
+        A run that starts at 0 is held against the largest difference before its tail.
+        """
+        scale = np.fmax(np.where(self._first_size, self._first_size, self._early_gap), self._noise)
+        return np.asarray((scale > 0) & (self.figures()["spread"] > _BLOWN_UP * scale))
+
+    def warnings(self) -> list[str]:
+        """What the plug-ins of its measures and its `simulations` have done that can mislead."""
+        of_runs = (text for simulation in self.simulations for text in simulation.warnings())
+        return [*dict.fromkeys([*of_runs, *self._boundary.warnings()])]
 
     def traffic(self, message_bytes: Array | None) -> dict[str, Any]:
         """The messages that all agents sent, and their bytes if each agent's size is known."""
@@ -161,10 +187,15 @@ class Metrics:
         for step in (step for step in self._box_steps if block.start <= step < block.stop):
             at_step = outputs[:, step - block.start]
             self.boxes.append(np.array([at_step.min(axis=0), at_step.max(axis=0)]))
-        gap = np.fmax.reduce(np.fmax.reduce(outputs) - np.fmin.reduce(outputs), axis=1)
-        if block.start == 0 and self._tolerance is None:
-            self._tolerance = np.fmax(0.05 * gap[0], 1.5 * self._noise + 1e-9)
-        late = np.where(gap > self._tolerance, steps, -1).max(axis=0)
+        high, low = np.fmax.reduce(outputs), np.fmin.reduce(outputs)
+        gap, size = (np.fmax.reduce(each, axis=1) for each in (high - low, np.fmax(high, -low)))
+        if block.start == 0:
+            self._first_size = size[0]
+            if self._tolerance is None:
+                self._tolerance = np.fmax(0.05 * gap[0], 1.5 * self._noise)
+        early = np.where(steps < self.tail_start, gap, 0.0)
+        self._early_gap = np.fmax(self._early_gap, np.fmax.reduce(early))
+        late = np.where(gap > self._tolerance + _ROUNDING * size, steps, -1).max(axis=0)
         self._unsettled = np.maximum(self._unsettled, late)
         without = outputs if self.attack_start is None else None
         if self.traces or block.stop > self.tail_start:

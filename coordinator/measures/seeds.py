@@ -1,7 +1,5 @@
 """Figures for many seeds of a scenario at once, without processes or a run folder."""
 
-import numpy as np
-
 from agents.plugins import Allowed
 from agents.telemetry import TelemetryLayout
 from coordinator.inline import Seeds, Simulation
@@ -17,7 +15,8 @@ def twin_of(
     if metrics.attack_start is None or not scenario.settings.metrics.reference:
         return None
     layout = scenario.deploy(allowed).layout.only(["output", "divergence"], [])
-    return Simulation(scenario, seeds, allowed, attacks=False, layout=layout)
+    metrics.simulations.append(Simulation(scenario, seeds, allowed, attacks=False, layout=layout))
+    return metrics.simulations[-1]
 
 
 def layout_for(deployment: Deployment, metrics: Metrics) -> TelemetryLayout:
@@ -30,9 +29,10 @@ def layout_for(deployment: Deployment, metrics: Metrics) -> TelemetryLayout:
 def measure(scenario: Scenario, seeds: Seeds, allowed: Allowed, *, trace: int = 0) -> Metrics:
     """Runs the seeds as one group, beside their attack-free twins."""
     deployment = scenario.deploy(allowed)
-    known = scenario, scenario.steps, deployment.thresholds, np.shape(seeds)
+    known = scenario, scenario.steps, deployment.thresholds, seeds
     metrics = Metrics(*known, allowed=allowed, trace=trace)
     simulation = Simulation(scenario, seeds, allowed, layout=layout_for(deployment, metrics))
+    metrics.simulations.append(simulation)
     twin = twin_of(scenario, metrics, seeds, allowed)
     while count := min(simulation.capacity, scenario.steps - simulation.step):
         metrics.push(simulation.advance(count), twin.advance(count) if twin else None)

@@ -34,7 +34,7 @@ def summarise(
     """
     graph, ids, settings = scenario.graph, scenario.agents, scenario.settings
     thresholds = np.array(manifest["thresholds"], dtype=float)
-    metrics = Metrics(scenario, steps, thresholds, allowed=allowed, keep=True)
+    metrics = Metrics(scenario, steps, thresholds, settings.seed, allowed=allowed, keep=True)
     twin = None
     if allowed is not None and manifest["status"] != "diverged":
         twin = twin_of(scenario, metrics, settings.seed, allowed)
@@ -70,6 +70,7 @@ def summarise(
         "duration": max(steps - 1, 0) * settings.dt,
         "tail": (steps - metrics.tail_start) * settings.dt,
         **metrics.figures(),
+        "blew_up": metrics.blew_up(),
         **metrics.traffic(manifest.get("message_bytes")),
         "messages_by_agent": metrics.sent,
         "measures": [measured.get(each.name, {"name": each.name}) for each in scenario.measures],
@@ -82,6 +83,8 @@ def summarise(
             ids[i] for i in np.flatnonzero(~np.isnan(metrics.seconds(metrics.overflow)))
         ],
         "network": network | {"links": links},
+        "read": manifest.get("read", []),
+        "warnings": [*dict.fromkeys(manifest.get("warnings", []) + metrics.warnings())],
     }
     if metrics.attack_start is None and (settings.runtime.realtime or network.get("died")):
         summary["error"] = None  # the run is not its own twin then, and no other was run
@@ -109,10 +112,9 @@ def _attacks(scenario: Scenario, steps: int, began: dict[str, int]) -> list[dict
 
 
 def _alarms(scenario: Scenario, metrics: Metrics) -> list[dict[str, Any]]:
-    first, response = metrics.seconds(metrics.first_alarm), metrics.seconds(metrics.first_response)
-    start = (metrics.attack_start or 0) * scenario.settings.dt
+    first, delay = metrics.seconds(metrics.first_alarm), metrics.delays(metrics.first_response)
     return [
-        {"agent": scenario.agents[i], "first": first[i], "delay": round(response[i] - start, 9)}
+        {"agent": scenario.agents[i], "first": first[i], "delay": delay[i]}
         for i in np.argsort(first, kind="stable")
         if not np.isnan(first[i])
     ]

@@ -1,22 +1,28 @@
 """Follows the measures of a task, and the traffic, through the blocks of a run."""
 
+import math
+import tempfile
 from typing import Any
 
 import numpy as np
 
-from agents.plugins import describe
+from agents.plugins import PluginFailure
 from agents.telemetry import Block
 from coordinator.errors import RunError
 from coordinator.task.measure import Measure
+from coordinator.times import times_of
 from detection.arrays import Array, Shape
+
+_IN_MEMORY = 4_000_000  # numbers
 
 
 class Tracker:
-    """A measure's worst `value` from the step `since` on, and the time at which it `failed_at`."""
+    """A measure's worst `value`, and the time that it `failed_at`. The `tail` ends the run."""
 
-    def __init__(self, name: str, measure: Measure, dt: float, since: int, batch: Shape) -> None:
-        self.name, self.measure, self._dt, self._batch = name, measure, dt, batch
-        self._since = since if measure.tail_only else 0
+    def __init__(self, name: str, measure: Measure, dt: float, tail: range, batch: Shape) -> None:
+        self.name, self.measure, self._dt, self._steps = name, measure, dt, tail.stop
+        self._since = tail.start if measure.tail_only else 0
+        self._whole: list[Array] = []
         self.value, self.failed_at = np.full(batch, np.nan), np.full(batch, np.nan)
 
     @property
@@ -25,14 +31,18 @@ class Tracker:
         return self.measure.failure or f"{self.name.replace('_', ' ')} beyond its limit"
 
     def push(self, block: Block, every_step: bool) -> Array | None:
-        """Takes the next block, and gives its numbers (..., T) if they were needed."""
+        """Takes the next block, and gives the numbers (..., T) that are new, if any were needed."""
         measure, steps = self.measure, np.arange(block.start, block.stop)
         read = [np.moveaxis(block.agent(name), (1, 0, 2), (-3, -2, -1)) for name in measure.reads]
         if block.start == 0:
             measure.start = read[0][..., :1, :, :].copy()
-        if block.stop <= self._since and not every_step:
+        if not measure.blockwise:
+            read, steps = self._collect(block, read), np.arange(block.stop)
+            if block.stop < self._steps:
+                return None
+        elif block.stop <= self._since and not every_step:
             return None
-        t = np.round(steps * self._dt, 12)
+        t = times_of(steps, self._dt)
         values = self._values(t, read)
         counted, least = np.where(steps >= self._since, values, np.nan), measure.worst == "min"
         worse = np.fmin if least else np.fmax
@@ -50,15 +60,29 @@ class Tracker:
         found = {"value": self.value, "failure": self.failure, "failed_at": self.failed_at}
         return {"name": self.name} | known | found
 
+    def _collect(self, block: Block, read: list[Array]) -> list[Array]:
+        """The quantities of the whole run, as far as it has come."""
+        shapes = [(*each.shape[:-3], self._steps, *each.shape[-2:]) for each in read]
+        whole = self._whole or [_room(shape) for shape in shapes]
+        for table, each in zip(whole, read, strict=True):
+            table[..., block.start : block.stop, :, :] = each
+        self._whole = whole if block.stop < self._steps else []
+        return whole
+
     def _values(self, t: Array, read: list[Array]) -> Array:
         try:
             with np.errstate(all="ignore"):
-                values = np.asarray(self.measure.values(t, *map(np.array, read)), dtype=float)
-            if values.shape != (shape := (*self._batch, len(t))):
-                raise ValueError(f"values must give (..., T), here {shape}, not {values.shape}")
-        except Exception as error:
-            raise RunError(f"the measure {self.name} failed: {describe(error)}") from error
-        return values
+                return self.measure.values(t, *read)
+        except PluginFailure as error:
+            raise RunError(f"the measure {self.name} failed: {error}") from error
+
+
+def _room(shape: Shape) -> Array:
+    """A large table is kept in a temporary file."""
+    if math.prod(shape) <= _IN_MEMORY:
+        return np.empty(shape)
+    with tempfile.TemporaryFile() as file:
+        return np.memmap(file, float, "w+", shape=shape)
 
 
 def speaking(block: Block) -> Array:

@@ -180,6 +180,8 @@ class AgentPool:
             case _, {"type": "injected", "name": str(name), "step": int(step)}:
                 if name in member.injections:
                     self._journal.confirm(name, min(step, steps))
+            case _, {"type": "warning", "text": str(text)}:
+                self._journal.warn(text[:2_000])
             case _, {"type": "failed", "error": str(error)}:
                 self.lose(member, f"failed: {error[:2_000]}")
             case _:

@@ -1,17 +1,12 @@
 """A scenario's plug-ins, which are loaded only when the user allows it."""
 
-import ast
-import sys
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any
 
 from agents.plugins import Allowed, Plugin, being_loaded, digest, shipped
 from coordinator.errors import ScenarioError
 from coordinator.scenario import in_memory
 from coordinator.scenario.scenario import Scenario
-
-_OURS = {"trustsync", "coordinator", "agents", "detection", "transport"}
 
 
 def permit(scenario: Scenario, allow_code: bool) -> Allowed:
@@ -40,36 +35,6 @@ def code_of(scenario: Scenario) -> list[str]:
 def is_in_memory(files: Iterable[bytes]) -> bool:
     """Whether one of a scenario's files stands for a class that only this process has."""
     return any(content in in_memory.SOURCES.values() for content in files)
-
-
-def imported_files(source: bytes, folder: Path) -> dict[str, bytes]:
-    """The modules and packages in a folder that some code imports, directly or not, by path."""
-    found: dict[str, bytes] = {}
-    waiting = [source]
-    while waiting:
-        for name in _imports(waiting.pop()) - _OURS - sys.stdlib_module_names:
-            package = (
-                sorted((folder / name).rglob("*.py"))
-                if (folder / name / "__init__.py").is_file()
-                else []
-            )
-            for path in filter(Path.is_file, package or [folder / f"{name}.py"]):
-                if (relative := path.relative_to(folder).as_posix()) not in found:
-                    found[relative] = path.read_bytes()
-                    waiting.append(found[relative])
-    return found
-
-
-def _imports(source: bytes) -> set[str]:
-    try:
-        nodes = list(ast.walk(ast.parse(source)))
-    except (SyntaxError, ValueError, RecursionError):  # loading it will say so
-        return set()
-    names = [each.name for node in nodes if isinstance(node, ast.Import) for each in node.names]
-    names += [
-        node.module or "" for node in nodes if isinstance(node, ast.ImportFrom) and not node.level
-    ]
-    return {name.partition(".")[0] for name in names}
 
 
 def plugins_of(scenario: Scenario) -> list[Plugin]:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from agents.attacks.specs import FalseField
+from agents.boundary.guests import Boundary
 from agents.dynamics import Plant
 from agents.group import Group
 from agents.motion import Motion, is_coupled, plant_class
 from agents.parts.monitor import Monitor
-from agents.plugins import Allowed
 from coordinator.errors import ScenarioError, suggestion
 from coordinator.scenario.injection import Injection
 from coordinator.scenario.population import Population
@@ -26,10 +26,10 @@ def check_parts(population: Population, monitor: type[Monitor]) -> None:
         raise ScenarioError(f"communication.rule: the defence {kind} has a send rule of its own")
 
 
-def check_plant(population: Population, allowed: Allowed) -> list[str]:
+def check_plant(population: Population, boundary: Boundary) -> list[str]:
     """Refuses a plant that does not fit the scenario, tries a step of it, and gives warnings."""
     settings, links = population.plants.motion, population.links
-    kind = plant_class(settings, allowed) if settings else Plant
+    kind = plant_class(settings, boundary) if settings else Plant
     if links.physical.links and not (is_coupled(kind) or len(links.radar)):
         raise ScenarioError(
             "physical: nothing feels these links: give a radar, or a plant that defines coupling"
@@ -46,7 +46,7 @@ def check_plant(population: Population, allowed: Allowed) -> list[str]:
             f"{name} keeps its own state, which dynamics.E cannot reach; "
             "without E, a disturbance is added to its input"
         )
-    if kind.stateless and _mixes_rows(population, allowed):
+    if kind.stateless and _mixes_rows(population, boundary):
         return [
             f"{name} gives other bits for several agents than for each alone, so runs inline and "
             "on processes will differ; set stateless = False, or compute each row from itself"
@@ -54,7 +54,7 @@ def check_plant(population: Population, allowed: Allowed) -> list[str]:
     return []
 
 
-def _mixes_rows(population: Population, allowed: Allowed) -> bool:
+def _mixes_rows(population: Population, boundary: Boundary) -> bool:
     plants, model = population.plants, population.model
     assert plants.motion
     agents = (population.graph.agents[:_TRIED_AGENTS] * _TRIED_ROWS)[:_TRIED_ROWS]
@@ -62,9 +62,9 @@ def _mixes_rows(population: Population, allowed: Allowed) -> bool:
     x = plants.centre + population.initial_spread * rng.uniform(-1, 1, (len(agents), states))
     u = rng.uniform(-1, 1, (len(agents), inputs))
     with np.errstate(all="ignore"):
-        together = Motion(plants.motion, model, allowed, agents)(0, x, u)
+        together = Motion(plants.motion, model, boundary, agents)(0, x, u)
         alone = [
-            Motion(plants.motion, model, allowed, [agent])(0, x[[i]], u[[i]])[0]
+            Motion(plants.motion, model, boundary, [agent])(0, x[[i]], u[[i]])[0]
             for i, agent in enumerate(agents)
         ]
     return not np.array_equal(together, alone, equal_nan=True)

@@ -2,24 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from copy import deepcopy
+from dataclasses import fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from agents.assembly import assemble
+from agents.boundary.guests import Boundary
+from agents.boundary.values import numbers
 from agents.config import AgentConfig, SecondSelf
 from agents.declarations import MessageField
-from agents.defences import monitor_class
+from agents.defences import BUILT_IN, monitor_class
 from agents.design import Design, DesignBasis, DesignError
 from agents.group import Group
 from agents.motion import plant_class
 from agents.parts.monitor import Monitor
-from agents.plugins import Allowed, Plugin, describe
+from agents.plugins import Allowed, ContractError, Plugin, describe
 from agents.specs import Spec, to_wire
 from coordinator.errors import ScenarioError
 from coordinator.scenario.attacks import SecondKind
 from coordinator.scenario.combinations import check_attack, check_parts, check_plant
+from coordinator.scenario.in_memory import unlike_their_files
 from coordinator.scenario.injection import Injection
 from coordinator.scenario.injections import Injections
 from coordinator.scenario.measures import PlannedMeasure
@@ -35,19 +39,34 @@ def design_defence(monitor: type[Monitor], population: Population, basis: Design
     load_kernels()
     try:
         options = options_for(monitor, population.settings.defence)
-        design = monitor.design(basis, options)
+        is_ours = monitor in BUILT_IN.values()
+        design = monitor.design(
+            *(basis, options) if is_ours else (_copied(basis), deepcopy(options))
+        )
     except DesignError as error:
         raise ScenarioError(f"defence.{error}") from None
-    if len(design.settings) != (count := len(population.graph.agents)):
-        raise ValueError(f"a design must have settings for each of the {count} agents")
-    return replace(design, warnings=[f"defence: {warning}" for warning in design.warnings])
+    source, count = f"{monitor.__name__}.design", len(population.graph.agents)
+    if not (isinstance(design, Design) and len(design.settings) == count):
+        raise ContractError(f"{source} must give a Design with settings for each of {count} agents")
+    given, shape = (
+        1.0 if design.thresholds is None else design.thresholds,
+        (count, len(monitor.detectors)),
+    )
+    thresholds = numbers(given, shape, f"{source}, as its thresholds,")
+    return Design(design.settings, thresholds, [f"defence: {text}" for text in design.warnings])
+
+
+def _copied(basis: DesignBasis) -> DesignBasis:
+    names = (each.name for each in fields(DesignBasis))
+    return replace(basis, **{name: deepcopy(getattr(basis, name)) for name in names})
 
 
 class Deployment:
     """Each agent's `configs`, the `layout` of what they log, and their alarm `thresholds` (N, k).
 
     `message_bytes` (N) are the sizes of their messages. Making one loads and tries out the
-    scenario's plug-ins, which must be `allowed`.
+    scenario's plug-ins, which must be `allowed`. The `code_warnings` are those of its `warnings`
+    that concern them.
     """
 
     def __init__(
@@ -59,29 +78,39 @@ class Deployment:
         allowed: Allowed,
     ) -> None:
         self.defence, self.allowed, self._population = defence, allowed, population
+        self._boundary = Boundary(allowed)
         try:
             self._design(injections)
             self._try_out(injections, measures)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if isinstance(error, ScenarioError) or not allowed:
                 raise
             raise ScenarioError(f"a plug-in failed to load: {describe(error)}") from None
+        self.code_warnings += [*unlike_their_files(self._boundary), *self._boundary.warnings()]
+        self.warnings += self.code_warnings
 
     def group(
-        self, agents: Iterable[int], seeds: Sequence[int], second: SecondKind = None
+        self,
+        agents: Iterable[int],
+        seeds: Sequence[int],
+        second: SecondKind = None,
+        boundary: Boundary | None = None,
     ) -> Group:
         """A group of some agents that are `alike`, with a copy for each seed.
 
-        Other attacks than the scenario's own may need a `second` self of each.
+        Other attacks than the scenario's own may need a `second` self of each. Without a
+        `boundary`, it is only for trying out.
         """
         configs = [self._with_second(i, second) for i in agents]
-        return assemble(configs, self.monitor, seeds, self.allowed)
+        return assemble(configs, self.defence, seeds, boundary or self._boundary)
 
     @property
     def batched(self) -> bool:
         """Whether many seeds in one group cost little more than one."""
         motion = self.configs[0].motion
-        return self.monitor.batched and (not motion or plant_class(motion, self.allowed).stateless)
+        return self.monitor.batched and (
+            not motion or plant_class(motion, self._boundary).stateless
+        )
 
     @property
     def fields(self) -> list[MessageField]:
@@ -102,18 +131,17 @@ class Deployment:
 
     def _design(self, injections: Injections) -> None:
         population = self._population
-        self.monitor = monitor_class(self.defence, self.allowed)
+        self.monitor = monitor_class(self.defence, self._boundary)
         check_parts(population, self.monitor)
-        self.warnings = check_plant(population, self.allowed)
-        self._basis = population.basis(self.allowed, injections.commands, injections.wiring)
+        self.code_warnings = check_plant(population, self._boundary)
+        self._basis = population.basis(self._boundary, injections.commands, injections.wiring)
         design = design_defence(self.monitor, population, self._basis)
         self.detectors = list(self.monitor.detectors)
-        shape = len(design.settings), len(self.detectors)
-        self.thresholds = np.full(shape, 1.0 if design.thresholds is None else design.thresholds)
+        self.thresholds = np.asarray(design.thresholds)
         scheduled = injections.commands, injections.disturbances, injections.wiring
         self.configs = population.configs(design.settings, self.thresholds, *scheduled)
         self.configs = [self._with_second(i, injections.second) for i in range(len(self.configs))]
-        self.warnings += design.warnings
+        self.warnings = [*design.warnings]
 
     def _with_second(self, agent: int, kind: SecondKind) -> AgentConfig:
         """Shadows have a design of their own, so that an attacker gets no agent's secret keys."""
@@ -144,6 +172,7 @@ class Deployment:
             for agent, spec in attack.specs[:1] if self.allowed else ():
                 self.group([agent], seeds).inject([spec])
         for measure in measures:
-            made = measure.make(self.allowed, *map(injections.intact, (self._population.steps, 1)))
+            spared = map(injections.intact, (self._population.steps, 1))
+            made = measure.make(self._boundary, seeds, *spared)
             if unknown := {*made.reads} - {*self.layout.columns, "output"}:
                 raise ScenarioError(f"measure {measure.name}: the run logs no {min(unknown)!r}")

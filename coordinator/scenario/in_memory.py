@@ -5,14 +5,19 @@ Each gets the name of a file that exists only here, so it runs in this process a
 
 import secrets
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 
-from agents.plugins import digest, hold_in_memory
+from agents.boundary import state
+from agents.boundary.guests import Boundary
+from agents.plugins import IN_MEMORY, MODULE, digest
 
 SOURCES: dict[str, bytes] = {}
 """What stands in a run's folder for each, by that name."""
 
 _KINDS: dict[type, str] = {}
+_GIVEN: set[Path] = set()  # the files of classes that were given
 
 
 def kind_of_class(given: type) -> str:
@@ -26,11 +31,31 @@ def kind_of_class(given: type) -> str:
         and file.endswith(".py")
         and Path(file).is_file()
     ):
+        _GIVEN.add(Path(file).resolve())
         return f"{file}:{name}"
     if given not in _KINDS:
         file = f"in_memory_{len(_KINDS) + 1}.py"
         lost = f"the class {name} had no file, and was lost with the program that defined it"
         SOURCES[file] = f"raise RuntimeError({lost!r})  # {secrets.token_hex(8)}\n".encode()
-        hold_in_memory(digest(SOURCES[file]), given)
+        IN_MEMORY[digest(SOURCES[file])] = given
         _KINDS[given] = f"{file}:{name}"
     return _KINDS[given]
+
+
+def unlike_their_files(boundary: Boundary) -> Iterator[str]:
+    """Warns if a class that was given, or a helper of it, is not what its file would make."""
+    fresh = {
+        Path(each.__file__ or ""): first
+        for each, first in boundary.at_first.items()
+        if isinstance(each, ModuleType)
+    }
+    names = set() if _GIVEN.isdisjoint(fresh) else {path.name for path in fresh}
+    for name, module in list(sys.modules.items()) if names else ():
+        file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
+        is_imported = file.name in names and not name.startswith((MODULE, "__main__"))
+        if is_imported and (first := fresh.get(file.resolve())) is not None:
+            for changed in state.differences(first, state.snapshot(module))[:1]:
+                yield (
+                    f"{name}.{changed} is not as {file} has it, and a class with a file runs from "
+                    "that file: give the value in params, or pass a subclass"
+                )

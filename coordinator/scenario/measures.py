@@ -1,12 +1,16 @@
 """The measures that a scenario asks for, checked against its agents."""
 
 import re
+from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from agents.plugins import Allowed, Plugin, load_class
+from agents.boundary.guests import Boundary
+from agents.plugins import Plugin
+from agents.randomness import stream
 from coordinator import limits
 from coordinator.errors import ScenarioError
 from coordinator.scenario.population import Population
@@ -14,6 +18,7 @@ from coordinator.scenario.resources import Resources
 from coordinator.schema import shapes
 from coordinator.schema.measures import GapTable, PluginMeasureTable, RegionTable
 from coordinator.task import built_in
+from coordinator.task.adaptor import UsersMeasure
 from coordinator.task.measure import Measure
 from detection.arrays import Mask
 
@@ -33,7 +38,7 @@ _TAKEN = (
 
 @dataclass(frozen=True)
 class PlannedMeasure:
-    """A measure's class, the keywords for its `setup`, and the attributes to set after that."""
+    """A measure's class, the keywords for its `setup`, and attributes that override its own."""
 
     name: str
     kind: type[Measure] | Plugin
@@ -41,20 +46,24 @@ class PlannedMeasure:
     attributes: dict[str, Any]
     population: Population
 
-    def make(self, allowed: Allowed, intact: Mask, honest: Mask) -> Measure:
-        """The measure, for a run whose attacks leave these agents alone."""
-        kind = (
-            load_class(self.kind, allowed, Measure) if isinstance(self.kind, Plugin) else self.kind
-        )
-        measure: Measure = kind()
-        population, agents = self.population, self.population.graph.agents
-        measure.agents, measure.leaders = agents, np.isin(range(len(agents)), [*population.leaders])
-        measure.intact, measure.honest = intact, honest
-        measure.setup(**self.params)
-        vars(measure).update(self.attributes)
-        if measure.worst not in ("max", "min"):
-            raise ValueError(f'{kind.__name__}.worst must be "max" or "min"')
-        return measure
+    def make(self, boundary: Boundary, seeds: Sequence[int], intact: Mask, honest: Mask) -> Measure:
+        """The measure, for runs of some seeds whose attacks leave these agents alone."""
+        agents = self.population.graph.agents
+        leaders = np.isin(range(len(agents)), [*self.population.leaders])
+        told = {"agents": agents, "leaders": leaders, "intact": intact, "honest": honest}
+        if not isinstance(self.kind, Plugin):
+            vars(measure := self.kind()).update(told | self.attributes)
+            measure.setup(**self.params)
+            return measure
+        kind, guests = boundary.load(self.kind, Measure), []
+        for seed in seeds:
+            guests.append(
+                guest := boundary.make(kind, [(seed, "")], stream(seed, ("measure", self.name)))
+            )
+            vars(guest.instance).update(deepcopy(told))
+            guest.set_up(self.params)
+            vars(guest.instance).update(self.attributes)
+        return UsersMeasure(guests)
 
 
 def planned_measures(population: Population, resources: Resources) -> list[PlannedMeasure]:

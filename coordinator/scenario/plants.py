@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.design import decimal_parts
 from agents.motion import MotionSettings
 from agents.parts.physical import FormationSettings, RegulatorSettings
 from agents.parts.plant import PlantSettings
@@ -85,10 +86,14 @@ class Plants:
         return link, process, sensor
 
     def initial_spread(self) -> float:
-        """The box, or for given states the next power of two: their scale, not their values."""
+        """The box or, for given states, their scale and not their values.
+
+        That is the next of 1, 2, 4 and 8 times a power of ten.
+        """
         starts = (*self._starts.values(), *self._estimates.values())
         far = max((np.abs(x - self.centre).max() for x in starts), default=0.0)
-        given = 2.0 ** math.ceil(math.log2(min(far, 1e150))) if far else 0.0
+        mantissa, power = decimal_parts(min(far, 1e150))
+        given = power * next(bound for bound in (0, 1, 2, 4, 8, 10) if bound >= mantissa)
         drawn = len(self._starts) < len(self._graph.agents)
         return max(given, self._settings.initial.box * drawn)
 

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from agents.boundary.guests import Boundary
 from agents.channel import STALE_STEPS, ChannelSettings
 from agents.commands import Command
 from agents.config import AgentConfig
@@ -100,23 +101,24 @@ class Population:
 
     def basis(
         self,
-        allowed: Allowed,
+        boundary: Boundary,
         commands: dict[int, list[Command]] | None = None,
         wiring: Wiring | None = None,
     ) -> NetworkBasis:
-        """What the design of the defence may know. That can be a plant that is `allowed`.
+        """What the design of the defence may know. That can be a user's plant.
 
         Without the `wiring` nothing is simulated, which is enough for a design's warnings.
         """
         told = {i: own for i, own in (commands or {}).items() if i in self.assumed_leaders}
         graph, plants, links = self.graph, self.plants, self.links
         plant: Literal["linear", "known", "unknown", "coupled"] = "linear"
-        predictor = None
+        predictor, known = None, False
         if motion := plants.motion:
-            kind = plant_class(motion, allowed)
-            plant = "known" if motion.known and kind.stateless else "unknown"
+            kind = plant_class(motion, boundary)
+            known = motion.known and kind.stateless
+            plant = "known" if known else "unknown"
             plant = "coupled" if is_coupled(kind) and links.physical.links else plant
-            predictor = partial(Motion, motion, self.model, allowed) if plant == "known" else None
+            predictor = partial(Motion, motion, self.model, boundary) if plant == "known" else None
         absence = math.ceil(max(len(graph.phases) - 1, 0) * links.dwell)
         return NetworkBasis(
             model=self.model,
@@ -130,7 +132,7 @@ class Population:
             local_noise=self.settings.assumed_noise.sensor if self.regulators else 0.0,
             noise_correlation=plants.noise_shape.correlation,
             local_process=self.settings.assumed_noise.process,
-            disturbance=self._disturbance(allowed if plant == "coupled" else None),
+            disturbance=self._disturbance(boundary if plant == "coupled" else None),
             mean_eigenvalue=1.0 if self.law else self._mean_eigenvalue(),
             has_commands=bool(told),
             plant=plant,
@@ -142,14 +144,14 @@ class Population:
             ),
             centre=plants.centre,
             predictor=predictor,
-            rehearsal=partial(self._rehearse, told, wiring, allowed),
+            rehearsal=partial(self._rehearse, told, wiring, boundary.allowed, known),
         )
 
     def _mean_eigenvalue(self) -> float:
         nonzero = len(self.graph.agents) - self.loop.spectrum.zeros
         return float(self.graph.laplacian.trace() / nonzero) if nonzero else 1.0
 
-    def _disturbance(self, coupling: Allowed | None) -> Matrix:
+    def _disturbance(self, coupling: Boundary | None) -> Matrix:
         """Where it enters, and nothing else of it. An observer's estimate moves otherwise."""
         loop, plants = self.loop, self.plants
         stated = plants.imperfections["dynamics"].E if self.settings.dynamics else None
@@ -167,15 +169,13 @@ class Population:
         commands: dict[int, list[Command]],
         wiring: Wiring | None,
         allowed: Allowed,
+        known: bool,
         directions: Matrix,
     ) -> tuple[Integers, Matrix]:
         """With the assumed noise, the model for a plant, and starts within the stated spread."""
         if wiring is None:
             return np.zeros(1, int), np.zeros((len(self.graph.agents), 1))
-        settings, plants = self.settings, self.plants
-        known = (
-            plants.motion and plants.motion.known and plant_class(plants.motion, allowed).stateless
-        )
+        settings = self.settings
         start = {"box": self.initial_spread, "states": {}, "estimates": {}, "exosystem": {}}
         changes = {
             "noise": settings.assumed_noise,

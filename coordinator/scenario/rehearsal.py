@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.assembly import assemble
+from agents.boundary.guests import Boundary
 from agents.config import AgentConfig
 from agents.group import finish
-from agents.parts.monitor import Monitor
 from agents.plugins import Allowed
 from agents.telemetry import TelemetryLayout
 from coordinator.exchange import Exchange, Subnetwork
@@ -38,7 +38,7 @@ def rehearse(
     """
     agents, links = len(configs), len(graph.links)
     runs = min(max(_MOST_LINKS // links, 1), RUNS)
-    group = assemble(configs, Monitor, range(_FIRST_SEED, _FIRST_SEED + runs), allowed)
+    group = assemble(configs, None, range(_FIRST_SEED, _FIRST_SEED + runs), Boundary(allowed))
     group.record(TelemetryLayout([]), 0)
     whole = Subnetwork(np.arange(agents), np.arange(links), group)
     exchange, own, length = Exchange(graph, watched, [whole]), group.inbox.own, -(-steps // _SPANS)

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from agents.plugins import Plugin, PluginPart, digest
+from agents.plugins import Plugin, PluginPart, digest, shipped
 from coordinator import generators, limits
 from coordinator.errors import ScenarioError, about
 from coordinator.files.graphs import read_graph
 from coordinator.files.series import SignalFile, read_series
 from coordinator.graph import Graph
 from coordinator.scenario import in_memory
+from coordinator.scenario.helpers import helpers_of
 from coordinator.schema.kinds import PLUGIN
 from coordinator.schema.network import FILE_KEYS, GENERATOR_KEYS, GraphTable
 from coordinator.schema.signals import CsvTable
@@ -20,10 +21,14 @@ from coordinator.schema.signals import CsvTable
 
 @dataclass
 class Resources:
-    """Reads each file once, so that a run and its folder see the same content."""
+    """Reads each file once, so that a run and its folder see the same content.
+
+    `code` has each plug-in's file by name, and `helpers` the files that this imports.
+    """
 
     base: Path
     code: dict[str, bytes] = field(default_factory=dict)
+    helpers: dict[str, dict[str, bytes]] = field(default_factory=dict)
     _series: dict[str, SignalFile] = field(default_factory=dict)
     _places: dict[str, Path] = field(default_factory=dict)
     _graph: tuple[GraphTable, Graph] | None = None
@@ -75,20 +80,34 @@ class Resources:
     def plugin(self, kind: str) -> Plugin:
         """How agents find "file.py:Class", or "file.fmu". The file is read here, never run."""
         name, chosen = split_plugin(kind)
+        if name not in self.code:
+            self.code[name], self.helpers[name] = self._read_code(name, bool(chosen))
+        helpers = {path: digest(content) for path, content in self.helpers[name].items()}
+        return Plugin(name, chosen, digest(self.code[name]), helpers)
+
+    def with_current_code(self) -> "Resources":
+        """Itself or, if a plug-in or a helper has been edited, resources that read those again."""
+        for name, content in self.code.items():
+            if self._read_code(name, not name.lower().endswith(".fmu")) != (
+                content,
+                self.helpers[name],
+            ):
+                return replace(self, code={}, helpers={})
+        return self
+
+    def _read_code(self, name: str, is_python: bool) -> tuple[bytes, dict[str, bytes]]:
         if name in in_memory.SOURCES:
-            self.code[name] = in_memory.SOURCES[name]
-        elif name not in self.code:
-            path, most = (
-                self.locate(name),
-                limits.SCENARIO_BYTES if chosen else limits.DATA_FILE_BYTES,
-            )
-            if not path.is_file() or path.stat().st_size > most:
-                raise ScenarioError(f"{path}: no such plug-in file, or it is over the size limit")
-            try:
-                self.code[name] = path.read_bytes()
-            except OSError as error:
-                raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
-        return Plugin(name, chosen, digest(self.code[name]))
+            return in_memory.SOURCES[name], {}
+        path = self.locate(name)
+        most = limits.SCENARIO_BYTES if is_python else limits.DATA_FILE_BYTES
+        if not path.is_file() or path.stat().st_size > most:
+            raise ScenarioError(f"{path}: no such plug-in file, or it is over the size limit")
+        try:
+            content = path.read_bytes()
+            is_users = is_python and digest(content) not in shipped()
+            return content, helpers_of(content, path.resolve().parent) if is_users else {}
+        except OSError as error:
+            raise ScenarioError(f"{error.filename}: cannot be read: {error.strerror}") from None
 
     def part(self, key: str, kind: str, params: dict[str, Any]) -> PluginPart:
         """The plug-in that a key names, with its parameters."""

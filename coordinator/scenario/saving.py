@@ -7,8 +7,7 @@ from typing import Any
 import tomli_w
 
 from coordinator.errors import ScenarioError
-from coordinator.scenario import in_memory
-from coordinator.scenario.code import imported_files, plugin_keys, signal_tables
+from coordinator.scenario.code import plugin_keys, signal_tables
 from coordinator.scenario.overrides import graph_table
 from coordinator.scenario.resources import split_plugin
 from coordinator.scenario.scenario import Scenario
@@ -42,11 +41,9 @@ def resolved_files(scenario: Scenario) -> dict[str, bytes]:
     for table, key in list(plugin_keys(data)):
         name, chosen = split_plugin(table[key])
         table[key] = copy(name, scenario.resources.code[name]) + f":{chosen}" * bool(chosen)
-        if chosen and name not in in_memory.SOURCES:
-            beside = scenario.resources.locate(name).resolve().parent
-            for path, content in imported_files(scenario.resources.code[name], beside).items():
-                if files.setdefault(f"files/{path}", content) != content:
-                    raise ScenarioError(f"{name}: two plug-ins import different files named {path}")
+        for path, content in scenario.resources.helpers.get(name, {}).items():
+            if files.setdefault(f"files/{path}", content) != content:
+                raise ScenarioError(f"{name}: two plug-ins import different files named {path}")
     for table in (table for table in signal_tables(data) if table["kind"] == "csv"):
         series, name = scenario.resources.table(CsvTable(**table)), table["file"]
         table.clear()  # the copy needs none of the keys that said how to read the file

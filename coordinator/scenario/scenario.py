@@ -3,10 +3,11 @@
 import html
 import math
 from collections.abc import Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from pathlib import Path
 from typing import Any
 
+from agents.boundary.guests import Boundary
 from agents.defences import BUILT_IN
 from agents.plugins import Allowed, Plugin
 from agents.specs import AgentId
@@ -117,6 +118,20 @@ class Scenario:
         scenario.changes = self.changes | scenario.changes
         return scenario
 
+    def with_current_code(self) -> "Scenario":
+        """The same scenario with its plug-ins as they are now, and none of them loaded yet."""
+        if not self.resources.code:
+            return self
+        with about(self.source):
+            resources = self.resources.with_current_code()
+        scenario = (
+            copy(self)
+            if resources is self.resources
+            else Scenario(self._data, self.source, resources)
+        )
+        scenario.changes, scenario._deployment = self.changes, None
+        return scenario
+
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.agents)} agents, {self.settings.defence.kind}>"
 
@@ -172,7 +187,7 @@ class Scenario:
         if isinstance(self.defence, Plugin) or self.population.plants.motion:
             return []
         with about(self.source):
-            monitor, basis = BUILT_IN[self.defence], self.population.basis({})
+            monitor, basis = BUILT_IN[self.defence], self.population.basis(Boundary({}))
             return list(design_defence(monitor, self.population, basis).warnings)
 
     def require_runnable(self) -> None:

@@ -39,7 +39,8 @@ class DefenceKeys(Table):
         window: The detectors' window. By default 0.5 s, within 20 to 500 steps. A given one is kept
             within 10 to 10,000 steps.
         initial_spread: The stated bound on each component of the start, about its centre. By
-            default `initial.box` or, for given states, the next power of two.
+            default `initial.box` or, for given states, the next of 1, 2, 4 and 8 times a power of
+            ten.
         assumed: What the defence is told in place of the truth.
         params: For your own defence's `setup`, or for its `Options` if it is a `Monitor`.
     """

@@ -19,6 +19,7 @@ class SmallestGap(Measure):
     """
 
     worst, limit, failure = "min", 0.0, "collision"
+    blockwise = True
 
     def setup(self, position: list[int], size: float) -> None:
         self._position, self._size = position, size
@@ -47,7 +48,7 @@ def _closest(points: Array) -> float:
 class RegionMeasure(Measure):
     """The largest distance of an intact agent from a region, in the components that count."""
 
-    reads = ("output",)
+    reads, blockwise = ("output",), True
 
     def setup(self, components: list[int] | slice) -> None:
         self._components = components

@@ -19,6 +19,9 @@ class Measure(Configurable):
         tail_only: On the class: whether only the last `metrics.tail` seconds count.
         limit: On the class: the limit, or None.
         failure: On the class: what passing it is called, in a word or two.
+        blockwise: On the class: set it if each number needs only its own step. `values` then gets a
+            long run in pieces, which saves memory. Otherwise it gets the whole run at once.
+        rng: A numpy generator of its own, fixed by the seed.
         agents: The ids. This and the masks are there from `setup` on.
         leaders: Marks (N) the leaders.
         intact: Marks (N) those that stay intact.
@@ -31,7 +34,9 @@ class Measure(Configurable):
     tail_only = False
     limit: float | None = None
     failure = ""
+    blockwise = False
 
+    rng: Any
     agents: Sequence[AgentId]
     leaders: Mask
     intact: Mask
@@ -39,7 +44,9 @@ class Measure(Configurable):
     start: Array
 
     def values(self, t: Array, *quantities: Any) -> Array:
-        """The numbers (..., T). Any leading axis is for seeds, and a NaN is passed over.
+        """The numbers (..., T). A NaN is passed over.
+
+        A plug-in gets one run at a time, so only the built-in measures see an axis for seeds.
 
         Args:
             t: The times (T).

@@ -34,6 +34,7 @@ from coordinator.versions import library_versions
 _PART_SECONDS = 0.4
 _PART_VALUES = 2_000_000
 _RESERVE_BYTES = 64 * 1024
+_MOST_WARNINGS = 100
 
 
 class Journal:
@@ -78,6 +79,11 @@ class Journal:
         return self._append(
             [{"step": self.step if step is None else step, "type": kind, **fields}]
         )[0]
+
+    def warn(self, text: str) -> None:
+        """Adds a warning to the manifest's, once."""
+        if text not in (known := self.manifest["warnings"]) and len(known) < _MOST_WARNINGS:
+            known.append(text)
 
     def accept(self, block: Block) -> None:
         """Takes the next steps. The run ends at the first step in which a state overflows."""

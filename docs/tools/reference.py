@@ -67,9 +67,10 @@ API = {
     "Studies": "sweep compare open_sweep Sweep worst_case WorstCase benchmark "
     "open_benchmark Benchmark",
     "Figures": "defence_style paper_style",
-    "Parts": "Defence LocalView Inbox MessageField Quantity Plant Signal Knowledge Measure",
-    "Parts for a group": "Monitor ControlLaw SendRule GroupView GroupInbox Outbox Spec Design "
-    "DesignBasis",
+    "Parts": "Defence LocalView Inbox MessageField Quantity Plant Signal Knowledge Measure "
+    "check Check",
+    "Parts for a group": "Monitor ControlLaw SendRule GroupView GroupInbox Outbox Streams Spec "
+    "Design DesignBasis",
     "Divergences": "folded_kl gaussian_kl folded_kl_as_printed",
     "Errors": "ScenarioError RunError",
 }

@@ -46,6 +46,16 @@ def test_several_at_once_fill_a_cache_that_later_ones_load_and_mend():
     assert not compiled(start())
 
 
+def test_a_zeroed_sector_anywhere_in_the_cache_is_compiled_again():
+    assert compiled(start())
+    for share in (0.1, 0.5):
+        for path in Path("cache").rglob("*.nbc"):
+            content, first = path.read_bytes(), int(share * path.stat().st_size)
+            path.write_bytes(content[:first] + bytes(512) + content[first + 512 :])
+        assert compiled(start())
+    assert not compiled(start())
+
+
 def test_nothing_is_written_to_the_package_and_a_change_in_any_of_its_files_is_noticed():
     shutil.copytree(
         detection.__path__[0], "detection", ignore=shutil.ignore_patterns("__pycache__")

@@ -102,7 +102,7 @@ def test_a_monitors_options_are_checked_by_their_types(params, message):
         ("logged_quantities = [Quantity('a', 2, per_link=True)]", "none per link"),
         ("message_fields = [MessageField('belief')]", "already have a field 'belief'"),
         ("design = classmethod(lambda c, b, o: Design([{1, 2}] * 5))", "cannot send a set"),
-        ("design = classmethod(lambda c, b, o: Design([o]))", "settings for each of the 5 agents"),
+        ("design = classmethod(lambda c, b, o: Design([o]))", "settings for each of 5 agents"),
     ],
 )
 def test_a_declaration_that_cannot_work_is_bad_input(body, message):
@@ -114,5 +114,7 @@ def test_a_declaration_that_cannot_work_is_bad_input(body, message):
 def test_a_monitor_that_gives_the_wrong_shape_fails_the_run():
     body = "def weigh(self, inbox): return [1.0, 1.0]"
     Path("mine.py").write_text(f"from trustsync import Monitor\nclass Mine(Monitor):\n    {body}\n")
-    with pytest.raises(trustsync.RunError, match="could not broadcast"):
+    with pytest.raises(
+        trustsync.RunError, match=r"Mine.weigh must give real numbers of the shape .6,."
+    ):
         run(five(defence={"kind": "mine.py:Mine"}))

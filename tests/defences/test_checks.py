@@ -20,7 +20,7 @@ def test_the_threshold_shares_out_the_false_alarms_and_the_floor_follows_the_sca
     assert CheckOptions() == CheckOptions(1e-3, 0.05, True, None)
     check = settings(five(), {"defence.false_alarm": 0.01, "initial.box": 0.5}).check
     assert check.threshold == approx(kl_threshold(2, 0.01 / (2 * (5 + 6) * 401)))
-    assert check.resolution == approx(5e-7) and not len(check.start_up) + len(check.start_up_steps)
+    assert check.resolution == approx(1e-7) and not len(check.start_up) + len(check.start_up_steps)
 
 
 def test_a_heterogeneous_agents_plant_is_checked_with_its_own_noise():

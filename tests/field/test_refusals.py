@@ -30,7 +30,7 @@ GAP = {"kind": "gap", "position": [0]}
         ({"dynamics.C": [[0, 1]], "noise.sensor": [[1, 0], [0, 1]]}, "noise.sensor: has shape"),
         ({"dynamics.plant": "Arm"}, 'dynamics.plant: expected "file.py:Class"'),
         ({"dynamics.plant": f"{PLUGINS}:Spy"}, "no class Spy derived from trustsync.Plant"),
-        ({"dynamics.plant": f"{PLUGINS}:Flat"}, "could not be broadcast"),
+        ({"dynamics.plant": f"{PLUGINS}:Flat"}, "Flat.derivative must give real numbers"),
         ({"dynamics.plant": f"{PLUGINS}:Logistic", "dynamics.params.rate.1": 1}, "for agent 2"),
         (SPRUNG | {"dynamics.mismatch": 0.1}, "a mismatch changes A and B"),
         (SPRUNG | {"dynamics.discrete": True}, "must define update"),
@@ -91,7 +91,7 @@ def test_no_part_is_loaded_without_the_flag(key):
 
 @pytest.mark.parametrize("inline", [True, False])
 def test_a_law_of_the_wrong_shape_fails_everywhere(inline):
-    with pytest.raises(trustsync.RunError, match=r"Squeezed.control must give \(agents, inputs\)"):
+    with pytest.raises(trustsync.RunError, match=r"Squeezed.control must give real numbers"):
         trustsync.run(
             five(defence={"vote": False}),
             {"control.law": f"{PLUGINS}:Squeezed"},

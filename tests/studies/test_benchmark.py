@@ -14,6 +14,7 @@ from processes.harness import Job
 from scipy import linalg, stats
 
 import trustsync
+from agents.boundary.guests import Boundary
 from agents.defences import BUILT_IN
 from trustsync.ranking import scores, suite, task
 from trustsync.ranking.judging import NOT_ALONE
@@ -194,7 +195,7 @@ def test_cases_are_independent_and_another_seed_draws_others():
     cases = [next(t.candidates(seed, k)) for t in suite.TRACKS for k in (0, 8) for seed in (0, 1)]
     assert len({case.scenario.settings.seed for case in cases}) == len(cases)
     for scenario in (case.scenario for case in cases):  # nothing tells a design where they start
-        assert not scenario.population.basis({}).centre.any()
+        assert not scenario.population.basis(Boundary({})).centre.any()
 
 
 def test_the_suite_gives_the_cases_of_its_version():

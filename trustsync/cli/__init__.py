@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated, NoReturn
 
 import typer
@@ -20,13 +21,20 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _panel, _commands in {
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Runs": (runs.run, runs.report, runs.export, live.inject, runs.reproduce),
-    "Scenarios": (scenarios.scenarios, scenarios.new, scenarios.analyze, scenarios.schema),
+    "Scenarios": (
+        scenarios.scenarios,
+        scenarios.new,
+        scenarios.check,
+        scenarios.analyze,
+        scenarios.schema,
+    ),
     "Studies": (studies.compare, studies.sweep, studies.rerun),
     "Adversaries": (adversaries.worst_case, adversaries.benchmark),
     "Hosts": (hosts.host, hosts.keys),
-}.items():
+}
+for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel)(_command)
 

@@ -1,4 +1,4 @@
-"""Commands that list, copy and analyse scenarios."""
+"""Commands that list, copy, check and analyse scenarios."""
 
 import json
 from pathlib import Path
@@ -60,6 +60,19 @@ def analyze(
         print(json.dumps(analysis))
     else:
         say_labelled(wording.analysis_lines(analysis))
+
+
+def check(
+    scenario: common.ScenarioArgument,
+    changes: common.Changes = None,
+    allow_code: common.AllowCode = False,
+) -> None:
+    """Try a scenario's plug-ins for the usual mistakes. It exits with 1 if it finds any."""
+    from trustsync.checking import api
+
+    found = api.check(scenario, common.parse_changes(changes), allow_code=allow_code)
+    say_labelled(found.lines())
+    raise typer.Exit(0 if found.passed else 1)
 
 
 def schema() -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from agents.boundary.guests import Boundary
 from agents.plugins import Allowed
 from agents.specs import AgentId
 from coordinator.errors import ScenarioError, suggestion
@@ -179,7 +180,8 @@ def _check(scenario: Scenario, goal: str, trials: int, seeds: int) -> None:
 def _sign(scenario: Scenario, goal: str, allowed: Allowed) -> int:
     """−1 for a measure whose least value is its worst."""
     intact = scenario.injections.intact(1)
-    chosen = (each.make(allowed, intact, intact) for each in scenario.measures if each.name == goal)
+    made = Boundary(allowed), [0], intact, intact
+    chosen = (each.make(*made) for each in scenario.measures if each.name == goal)
     return -1 if any(measure.worst == "min" for measure in chosen) else 1
 
 

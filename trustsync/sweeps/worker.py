@@ -31,7 +31,7 @@ agent of each run has a group to itself, and there is no twin.
 """
 
 Result = dict[str, Any]
-"""`rows`, one for each run and with any `trace` of it, and the `warnings` of the design."""
+"""`rows`, one for each run and with any `trace` of it, and the `warnings` of design and run."""
 
 
 def runs_of(task: Task) -> int:
@@ -76,7 +76,13 @@ def perform(task: Task) -> Result:
                 return failure(1, cause.replace(folder + os.sep, ""))
             sizes, dt = deployment.message_bytes, scenario.settings.dt
             rows = [row for metrics in measured for row in _rows(metrics, sizes, dt)]
-            return jsonable({"rows": rows, "warnings": deployment.warnings})  # type: ignore[no-any-return]
+            later = (text for metrics in measured for text in metrics.warnings())
+            warnings = [*dict.fromkeys([*deployment.warnings, *later])]
+            found = {
+                "rows": rows,
+                "warnings": [text.replace(folder + os.sep, "") for text in warnings],
+            }
+            return jsonable(found)  # type: ignore[no-any-return]
 
         return attempt(task)
 

@@ -1,0 +1,90 @@
+"""What a user's code can keep outside its instances: in modules, classes and global generators."""
+
+import hashlib
+import random
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain, count, islice
+from types import FunctionType, ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+Snapshot = dict[str, object]
+"""A value that can be compared, for each name such as `Mine.history`."""
+
+_DEPTH = 4  # of containers within containers
+_ITEMS = 10_000  # that are looked at in each
+_PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)
+
+
+def global_generators() -> object:
+    """The state of `np.random` and of `random`."""
+    _, key, *rest = np.random.get_state()  # noqa: NPY002
+    return np.asarray(key).tobytes(), rest, random.getstate()
+
+
+def snapshot(holder: ModuleType | type) -> Snapshot:
+    """Of a class's attributes, or of a module's variables and the classes that it defines."""
+    if isinstance(holder, type):
+        return dict(_members({holder.__name__: holder}, "", lambda each: each is holder))
+    return dict(_members(vars(holder), "", lambda each: each.__module__ == holder.__name__))
+
+
+def differences(first: Snapshot, second: Snapshot) -> list[str]:
+    """The names that have another value, or that only one of them has."""
+    return [name for name in first | second if first.get(name) != second.get(name)]
+
+
+def _members(
+    members: Mapping[str, Any], prefix: str, is_own: Callable[[type], bool]
+) -> Iterator[tuple[str, object]]:
+    for name, value in list(members.items()):
+        is_pythons = name.startswith("__") and not isinstance(value, FunctionType)
+        if is_pythons or isinstance(value, ModuleType):
+            continue
+        if isinstance(value, type) and is_own(value) and prefix.count(".") < _DEPTH:
+            yield from _members(vars(value), f"{prefix}{name}.", is_own)
+        else:
+            yield prefix + name, _summary(value, _DEPTH)
+
+
+def _summary(value: Any, depth: int) -> object:
+    """What it holds, as far as that can be told without running any of its code."""
+    if isinstance(value, _PLAIN):
+        return type(value).__name__, hex(value) if type(value) is int else repr(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind != "O":
+        return value.shape, hashlib.sha256(value.tobytes()).digest()
+    if isinstance(value, np.random.Generator):
+        return repr(value.bit_generator.state)
+    if isinstance(value, np.random.RandomState):
+        return _summary(value.get_state(), 1)
+    if isinstance(value, random.Random | count):
+        return repr(value) if isinstance(value, count) else value.getstate()
+    parts = _parts(value) if depth else ()
+    return type(value).__name__, [_summary(each, depth - 1) for each in islice(parts, _ITEMS)]
+
+
+def _parts(value: Any) -> Iterable[object]:
+    if isinstance(value, dict):
+        return chain([len(value)], value.values())
+    if isinstance(value, list | tuple | deque):
+        return chain([len(value)], value)
+    if isinstance(value, set):
+        return [len(value)]
+    if isinstance(value, staticmethod | classmethod):
+        return [value.__func__]
+    if isinstance(value, FunctionType):
+        code = value.__code__
+        return code.co_code, code.co_consts, code.co_names, value.__defaults__, value.__kwdefaults__
+    if isinstance(value, SimpleNamespace) or _is_a_users(type(value)):
+        return getattr(value, "__dict__", {}).values()
+    return ()
+
+
+def _is_a_users(kind: type) -> bool:
+    """Libraries' objects, such as loggers and compiled functions, keep caches that do no harm."""
+    module = sys.modules.get(kind.__module__)
+    top, file = kind.__module__.partition(".")[0], getattr(module, "__file__", None) or ""
+    return top not in sys.stdlib_module_names and "-packages" not in file

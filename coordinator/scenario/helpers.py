@@ -1,0 +1,73 @@
+"""The files beside a plug-in that it imports. They are found by reading, and nothing is run."""
+
+import ast
+import sys
+from collections.abc import Iterator
+from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
+from pathlib import Path
+
+from agents.plugins import OURS
+
+_GENERATORS = ("default_rng", "RandomState", "Random", "SeedSequence")
+
+
+def helpers_of(source: bytes, folder: Path) -> dict[str, bytes]:
+    """The modules and packages in a folder that some code imports, directly or not, by path."""
+    found: dict[str, bytes] = {}
+    waiting, seen = [source], OURS | sys.stdlib_module_names
+    while waiting:
+        names = _imports(waiting.pop()) - seen
+        seen |= names
+        for path in (path for name in sorted(names) for path in _files(name, folder)):
+            found[path.relative_to(folder).as_posix()] = content = path.read_bytes()
+            waiting.append(content)
+    return found
+
+
+def unseeded_generators(source: bytes) -> Iterator[int]:
+    """The lines in which some code makes a generator without a seed."""
+    for node in _nodes(source):
+        match node:
+            case ast.Call(ast.Name(name) | ast.Attribute(_, name), [], []) if name in _GENERATORS:
+                yield node.lineno
+
+
+def _files(name: str, folder: Path) -> list[Path]:
+    """An installed package comes first. A compiled one, or a bare folder, is left to Python."""
+    module, package = folder / f"{name}.py", folder / name
+    if not (name.isidentifier() and (module.is_file() or package.is_dir())):
+        return []
+    installed = PathFinder.find_spec(name, [p for p in sys.path if p.endswith("-packages")])
+    if installed and installed.origin:
+        return []
+    is_regular = (package / "__init__.py").is_file()
+    if module.is_file() and not is_regular:
+        return [module]
+    if not is_regular and (elsewhere := PathFinder.find_spec(name)) and elsewhere.origin:
+        return []
+    files = sorted(filter(Path.is_file, package.rglob("*")))
+    is_compiled = any(file.name.endswith(tuple(EXTENSION_SUFFIXES)) for file in files)
+    return [] if is_compiled else [file for file in files if file.suffix == ".py"]
+
+
+def _imports(source: bytes) -> set[str]:
+    names: list[str] = []
+    for node in _nodes(source):
+        match node:
+            case ast.Import(aliases):
+                names += [alias.name for alias in aliases]
+            case ast.ImportFrom(str(module), _, 0):
+                names.append(module)
+            case ast.Call(
+                ast.Name("import_module" | "__import__") | ast.Attribute(_, "import_module"),
+                [ast.Constant(str(module)), *_],
+            ):
+                names.append(module)
+    return {name.partition(".")[0] for name in names}
+
+
+def _nodes(source: bytes) -> list[ast.AST]:
+    try:
+        return list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError, RecursionError):  # loading it will say so
+        return []

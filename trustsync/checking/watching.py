@@ -1,0 +1,110 @@
+"""A boundary that looks closely at every call, which would be too slow for a real run."""
+
+import difflib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from agents.boundary import state
+from agents.boundary.guests import Boundary, Guest, Owner, global_draws, shared_state
+from agents.plugins import IN_MEMORY, OURS, Allowed, Plugin, PluginFailure
+from detection.arrays import Array
+from trustsync.checking.trace import Trace
+
+_NEARLY = 0.85  # of the letters, for a name to count as a slip of the pen
+
+
+class Watch:
+    """Makes the boundaries of one trial run, and collects its `trace` and its `findings`.
+
+    It finds out which method is behind any of the `suspicions`, which an earlier run has warned of.
+    """
+
+    def __init__(self, seed: int, suspicions: Sequence[str] = ()) -> None:
+        self.trace, self.numbers = Trace(seed), count()
+        self.findings: dict[str, None] = {}
+        self.unexplained, self.explained = {*suspicions}, set[str]()
+
+    def boundary(self, allowed: Allowed) -> Boundary:
+        """One for a group."""
+        return _WatchedBoundary(allowed, self)
+
+
+class _WatchedBoundary(Boundary):
+    def __init__(self, allowed: Allowed, watch: Watch) -> None:
+        super().__init__(allowed)
+        self.watch = watch
+
+    def load(self, plugin: Plugin, *bases: type) -> Any:
+        kind = super().load(plugin, *bases)
+        if plugin.digest in IN_MEMORY:
+            self.at_first.setdefault(kind, state.snapshot(kind))
+        self.watch.findings |= dict.fromkeys(_misspelt(kind))
+        return kind
+
+    def _guest(self, instance: Any, owners: Sequence[Owner]) -> Guest:
+        return _WatchedGuest(instance, owners, self, self.watch)
+
+
+class _WatchedGuest(Guest):
+    watched = True
+
+    def __init__(
+        self, instance: Any, owners: Sequence[Owner], boundary: Boundary, watch: Watch
+    ) -> None:
+        super().__init__(instance, owners, boundary)
+        self._watch, self._number = watch, next(watch.numbers)
+
+    def run(self, method: str, /, *arguments: Any, **keywords: Any) -> Any:
+        before = self._outside() if self._watch.unexplained else None
+        result = super().run(method, *arguments, **keywords)
+        method = "speaks" if method == "apply" else method
+        if before:
+            self._blame(method, before)
+        for attribute, declared in self.declared.items():
+            with suppress(PluginFailure):  # it need not be there until the core reads it
+                values = self.read(attribute)
+                source = method if attribute == "sent" else f"{method}, in `{attribute}`,"
+                self.trace(source, values, declared.per_link)
+                self._check_bounds(attribute, values, *declared.bounds)
+        return result
+
+    def trace(self, source: str, values: Array, per_link: bool = False) -> None:
+        owners = self.link_owners if per_link else self.owners
+        if owners and owners[0][0] is not None:
+            self._watch.trace.add(self._number, f"{self.name}.{source}", owners, values)
+
+    def _outside(self) -> tuple[object, state.Snapshot]:
+        return state.global_generators(), self.boundary.shared_now()
+
+    def _blame(self, method: str, before: tuple[object, state.Snapshot]) -> None:
+        (generators, shared), watch = self._outside(), self._watch
+        found = {shared_state(name): name for name in state.differences(before[1], shared)}
+        deeds = {
+            warning: shared_state(name, f"{self.name}.{method}") for warning, name in found.items()
+        }
+        if generators != before[0]:
+            deeds[global_draws()] = global_draws(f"{self.name}.{method}")
+        for warning in deeds.keys() & watch.unexplained:
+            watch.unexplained.remove(warning)
+            watch.explained.add(warning)
+            watch.findings[deeds[warning]] = None
+
+    def _check_bounds(self, attribute: str, values: Array, low: float, high: float) -> None:
+        if np.count_nonzero((values < low) | (values > high)):
+            self.boundary.note(
+                f"{self.name}.{attribute} leaves its bounds, {low:g} to {high:g}, and neighbours "
+                "refuse a message with such a value: clip it"
+            )
+
+
+def _misspelt(kind: type) -> Iterator[str]:
+    ours = [base for base in kind.__mro__ if base.__module__.partition(".")[0] in OURS]
+    known = {name for base in ours for name in vars(base) if not name.startswith("_")}
+    own = {name for base in kind.__mro__[:-1] if base not in ours for name in vars(base)}
+    for name in sorted(name for name in own - known if not name.startswith("_")):
+        for meant in difflib.get_close_matches(name, known - own, 1, _NEARLY):
+            yield f"{kind.__name__}.{name} means nothing to trustsync: is it meant to be `{meant}`?"
