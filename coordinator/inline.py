@@ -26,7 +26,14 @@ from detection.arrays import Integers
 Seeds = int | Sequence[int]
 """One seed, or several for a batch, whose blocks then have a last axis."""
 
+_Pieces = list[tuple[Subnetwork, Block]]
 _BLOCK_VALUES = 1_000_000  # about how many numbers one block holds
+
+
+class Failure(RunError):
+    """A part has failed. `block` has the steps before that which `advance` had yet to give."""
+
+    block: Block | None = None
 
 
 class Simulation:
@@ -61,6 +68,7 @@ class Simulation:
         self._second = next((plan.second for plan in self._plans if plan and plan.second), None)
         chosen = scenario.injections.all if attacks is True else scenario.injections.faults
         self._injections = {injection.name: injection for injection in chosen}
+        self._where = " in the twin without attacks" if attacks is False else ""
         self._begin()
 
     def inject(self, injection: Injection) -> None:
@@ -85,12 +93,28 @@ class Simulation:
         start, stop, pieces = self.step, self.step + count, []
         halts = [injection for injection in self._injections.values() if injection.halts]
         changes = {step for halt in halts for step in (halt.start, halt.stop)}
-        while self.step < stop:
-            self._stop_and_start(halts)
-            running = [each for each in self._subnetworks if not each.down]
-            end = min(stop, self.step + self.capacity, *(s for s in changes if s > self.step))
-            self._take_steps(running, end)
-            pieces += [(each, each.group.recorder.take()) for each in running]
+        try:
+            while self.step < stop:
+                self._stop_and_start(halts)
+                running = [each for each in self._subnetworks if not each.down]
+                end = min(stop, self.step + self.capacity, *(s for s in changes if s > self.step))
+                self._take_steps(running, end)
+                pieces += [(each, each.group.recorder.take()) for each in running]
+        except Exception as error:
+            raise self._failure(error, start, pieces) from error
+        return self._block(start, count, pieces)
+
+    def _failure(self, error: Exception, start: int, pieces: _Pieces) -> Failure:
+        who = f"agent {error.agent}" if isinstance(error, AgentFailure) else "the agents"
+        failure = Failure(f"{who} failed{self._where}: {describe(error)}")
+        running = [each for each in self._subnetworks if not each.down]
+        if recorded := min((each.group.recorder.count for each in running), default=0):
+            pieces = pieces + [(each, each.group.recorder.take()) for each in running]
+        if count := self.step + recorded - start:
+            failure.block = self._block(start, count, pieces)
+        return failure
+
+    def _block(self, start: int, count: int, pieces: _Pieces) -> Block:
         if len(self._subnetworks) == len(pieces) == 1 and len(pieces[0][1]) == count:
             block = pieces[0][1]
         else:
@@ -101,18 +125,20 @@ class Simulation:
         return block if self._batched else block.first_seed()
 
     def _take_steps(self, running: list[Subnetwork], end: int) -> None:
-        try:
-            with np.errstate(all="ignore"):
-                for step in range(self.step, end):
-                    turns = [each.group.step(step) for each in running]
-                    for turn in turns:
-                        next(turn)
-                    self._exchange.collect()
-                    for turn, each in zip(turns, running, strict=True):
+        failures: list[AgentFailure] = []
+        with np.errstate(all="ignore"):
+            for step in range(self.step, end):
+                turns = [each.group.step(step) for each in running]
+                for turn in turns:
+                    next(turn)
+                self._exchange.collect()
+                for turn, each in zip(turns, running, strict=True):
+                    try:
                         finish(turn, self._exchange.arrivals(step, each))
-        except Exception as error:
-            who = f"agent {error.agent}" if isinstance(error, AgentFailure) else "the agents"
-            raise RunError(f"{who} failed: {describe(error)}") from error
+                    except AgentFailure as failure:  # the other groups still record this step
+                        failures.append(failure)
+                if failures:
+                    raise failures[0]
         self.step = end
 
     def _begin(self) -> None:

@@ -13,7 +13,7 @@ import zmq
 
 from agents.plugins import Allowed
 from coordinator.errors import RunError, ScenarioError
-from coordinator.inline import Simulation
+from coordinator.inline import Failure, Simulation
 from coordinator.pace import Pace
 from coordinator.processes.launching import check_resources
 from coordinator.processes.sites import ListenOptions
@@ -168,7 +168,13 @@ def _run_inline(journal: Journal, allowed: Allowed) -> None:
             simulation.inject(injection)
         began = time.perf_counter()
         if (ahead := min(scenario.steps, pace.due(_INLINE_SLICE / 2)) - simulation.step) > 0:
-            journal.accept(simulation.advance(taken := min(count, ahead)))
+            try:
+                journal.accept(simulation.advance(taken := min(count, ahead)))
+            except Failure as failure:
+                if failure.block:
+                    journal.accept(failure.block)
+                if not journal.diverged:  # which came first
+                    raise
             fitting = int(taken * _INLINE_SLICE / (time.perf_counter() - began))
             count = max(1, min(fitting, simulation.capacity))
         if ahead <= count and simulation.step < scenario.steps and pace.period:

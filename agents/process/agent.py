@@ -50,7 +50,7 @@ class AgentProcess:
         self.control.lull = boot["lull"]
         self._setup: Message = {}
         self._wake_at: int | None = None
-        self._going = False
+        self.going = False
 
     def start(self) -> Message:
         """Returns its setup, once it may take its first step."""
@@ -67,7 +67,7 @@ class AgentProcess:
         self.send("ready")
         if self._setup["resume"]:
             self._resume(self._setup["resume"]["stop"])
-        while not self._going:
+        while not self.going:
             self.wait(subscriptions=True)
         return self._setup
 
@@ -112,7 +112,7 @@ class AgentProcess:
         if self._setup:
             self.neighbours.publisher.serve()
             interval = self._setup["interval"]
-            counts = self._going and now - self._counted_at > _FLUSHES_PER_COUNT * interval
+            counts = self.going and now - self._counted_at > _FLUSHES_PER_COUNT * interval
             if counts or now - self._flushed_at > interval:
                 self.flush(counts)
 
@@ -155,7 +155,7 @@ class AgentProcess:
             case "setup":
                 self._set_up(message)
             case "go":
-                self._going, self.horizon = True, message["horizon"]
+                self.going, self.horizon = True, message["horizon"]
                 if message["clock"] is not None:
                     self.clock.correct(message["clock"])
             case "peer":

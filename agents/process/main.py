@@ -1,6 +1,7 @@
 """The whole life of an agent process."""
 
 import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,12 @@ def main(boot: dict[str, Any]) -> int:
     except Orphaned:
         pass
     except (Exception, SystemExit) as error:
+        if process.going:
+            process.flush()  # the steps before the failure
         process.send("failed", error=describe(error)[:2_000].encode(errors="replace").decode())
+        with suppress(Exception):
+            while process.going:  # until it is ended: a neighbour may still need its messages
+                process.wait()
         deadline = time.monotonic() + 2.0
         while not process.control.session.flushed and time.monotonic() < deadline:
             process.control.socket.poll(50)

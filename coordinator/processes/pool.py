@@ -19,7 +19,8 @@ class AgentPool:
     """`common` is the part of the setup that all agents share.
 
     `going` is set after the go, and `horizon` is the first step that no agent may take yet.
-    Hosts that have `rejoined` wait there for their agents to be revived.
+    Hosts that have `rejoined` wait there for their agents to be revived. In lockstep, agents that
+    have `failed` wait there, with the cause, for the others to report the steps before that.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class AgentPool:
         self.by_token: dict[str, Member] = {}
         self.going, self.horizon = False, 0
         self.rejoined: list[Site] = []
+        self.failed: dict[Member, str] = {}
         self._by_name: dict[str, Member] = {}
         self._greeted = 0
 
@@ -111,6 +113,7 @@ class AgentPool:
 
     def lose(self, member: Member, cause: str) -> None:
         """An unplanned death: fails the run, or lets the others carry on without the agent."""
+        cause = self.failed.pop(member, cause)
         if member.state is State.DEAD:
             return
         finished, member.state = member.state is State.DONE, State.DEAD
@@ -127,6 +130,12 @@ class AgentPool:
         self._journal.network.setdefault("died", []).append(death)
         self._journal.listener.notice(f"{member} {cause}; the others carry on")
         self._silence(member, NEVER)
+
+    def end_if_failed(self) -> None:
+        """Fails the run once the journal has the steps up to an agent's failure."""
+        for member, cause in [*self.failed.items()]:
+            if member.progress <= self._journal.step and not self._journal.diverged:
+                self.lose(member, cause)
 
     def lose_site(self, site: Site, cause: str) -> None:
         """The death of all agents of a host. If it still hears, it is told to go."""
@@ -181,7 +190,10 @@ class AgentPool:
                 if name in member.injections:
                     self._journal.confirm(name, min(step, steps))
             case _, {"type": "failed", "error": str(error)}:
-                self.lose(member, f"failed: {error[:2_000]}")
+                self.failed[member] = f"failed: {error[:2_000]}"
+                waits = self.going and not (self._runtime.realtime or self._runtime.survive)
+                if not (waits and member.state is State.RUNNING):
+                    self.lose(member, self.failed[member])
             case _:
                 raise Malformed(f"{message['type']!r:.40} incomplete or out of turn")
 

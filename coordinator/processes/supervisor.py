@@ -118,6 +118,7 @@ class Supervisor:
         try:
             while not journal.over:
                 flow.advance()
+                pool.end_if_failed()
                 await self._pass()
         except RunError:
             flow.salvage(failed=True)
@@ -125,6 +126,7 @@ class Supervisor:
         flow.salvage(failed=False)
         if journal.step >= journal.scenario.steps:  # the last counts follow the last steps
             await self._until(lambda: all(m.state is not State.RUNNING for m in pool.members))
+            pool.end_if_failed()
 
     async def _pass(self) -> None:
         """Waits for a moment or a message, and deals with all that has come."""
