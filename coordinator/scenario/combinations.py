@@ -4,6 +4,7 @@ import numpy as np
 
 from agents.attacks.specs import FalseField
 from agents.dynamics import Plant
+from agents.fmu import fmu_warnings
 from agents.group import Group
 from agents.motion import Motion, is_coupled, plant_class
 from agents.parts.monitor import Monitor
@@ -46,6 +47,10 @@ def check_plant(population: Population, allowed: Allowed) -> list[str]:
             f"{name} keeps its own state, which dynamics.E cannot reach; "
             "without E, a disturbance is added to its input"
         )
+    if not settings.plugin.name:  # an FMU, whose parameters may differ from agent to agent
+        Motion(settings, population.model, allowed, population.graph.agents)
+        found = fmu_warnings(settings.plugin, allowed, population.model.dt)
+        return [f"dynamics.plant: {warning}" for warning in found]
     if kind.stateless and _mixes_rows(population, allowed):
         return [
             f"{name} gives other bits for several agents than for each alone, so runs inline and "

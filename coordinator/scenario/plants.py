@@ -20,8 +20,9 @@ from coordinator.graph import Graph
 from coordinator.scenario.imperfections import Imperfections
 from coordinator.scenario.resources import Resources
 from coordinator.schema import shapes
-from coordinator.schema.plants import ModelTable, ObserverTable
+from coordinator.schema.plants import FmuTable, ModelTable, ObserverTable
 from coordinator.schema.settings import NoiseTable, Settings
+from coordinator.schema.values import validate
 from detection.algebra import root
 from detection.arrays import Array
 
@@ -29,7 +30,9 @@ from detection.arrays import Array
 class Plants:
     """The plants of a scenario's agents, by index, with every per-agent key checked."""
 
-    def __init__(self, settings: Settings, graph: Graph, loop: Loop, resources: Resources) -> None:
+    def __init__(
+        self, settings: Settings, graph: Graph, loop: Loop, steps: int, resources: Resources
+    ) -> None:
         self._settings, self._graph, self._loop = settings, graph, loop
         dynamics, initial, size = settings.dynamics, settings.initial, len(loop.A)
         self.regulators = self._regulators()
@@ -69,7 +72,7 @@ class Plants:
         deviation = root(shapes.covariance("noise.sensor", noise, self._measured))
         self.sensor = SensorSettings(C, deviation, self.noise_shape)
         self.limits = self._limits()
-        self.motion = self._motion(resources)
+        self.motion = self._motion(steps, resources)
 
     def covariances(self, noise: NoiseTable, key: str) -> tuple[Array, Array, Array]:
         """A `Model`'s link, process and sensor covariances, for the `noise` at a key.
@@ -164,7 +167,7 @@ class Plants:
                 limits.append(InputLimit(limit.low - held, limit.high - held))
         return limits
 
-    def _motion(self, resources: Resources) -> MotionSettings | None:
+    def _motion(self, steps: int, resources: Resources) -> MotionSettings | None:
         if not ((dynamics := self._settings.dynamics) and dynamics.plant):
             return None
         if any(held.any() for held in self._feedforward.values()):
@@ -173,7 +176,11 @@ class Plants:
             )
         offsets = {str(self._graph.agents[i]): h for i, h in self.offsets.items()}
         part = resources.part("dynamics.plant", dynamics.plant, dynamics.params)
-        return MotionSettings(part.plugin, part.params, offsets, dynamics.known)
+        params = part.params
+        if not part.plugin.name:  # an FMU, which is told when it stops
+            table = validate(FmuTable, params, within=("dynamics", "params"))
+            params = table.model_dump() | {"steps": steps}
+        return MotionSettings(part.plugin, params, offsets, dynamics.known)
 
     def _regulators(self) -> list[Regulator]:
         settings, graph = self._settings, self._graph

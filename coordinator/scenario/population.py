@@ -48,7 +48,7 @@ class Population:
     ) -> None:
         self.settings, self.graph, self.loop, self.steps = settings, graph, loop, steps
         self._resources = resources
-        self.plants = Plants(settings, graph, loop, resources)
+        self.plants = Plants(settings, graph, loop, steps, resources)
         self.link_covariance, _, sensor = self.plants.covariances(settings.noise, "noise")
         self.noise = float(np.sqrt((self.link_covariance + sensor).diagonal().max()))
         assumed = self.plants.covariances(settings.assumed_noise, "defence.assumed")

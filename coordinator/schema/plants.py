@@ -1,13 +1,15 @@
 """The tables that say what the agents are: their plants and observers."""
 
 import re
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from agents.design import NotNegative, Positive, Share
 from coordinator.schema.kinds import PLUGIN
 from coordinator.schema.values import Bounds, Id, Matrix, Params, Scale, Table
+
+_Names = Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
 
 
 class ModelTable(Table):
@@ -58,10 +60,7 @@ class DynamicsTable(ModelTable):
         C: Only y = Cx is measured. An observer's estimate is used and exchanged.
         plant: A `Plant` of your own as "file.py:Class", or "file.fmu". A and B remain the model for
             the gains.
-        params: For its `setup`. An FMU takes `states` and `inputs`, the real variables that make up
-            x and u, by default its outputs and inputs; `initial`, those to which the initial state
-            is written, by default the `states`; and `parameters`, values to set first, each one for
-            all agents or a table by agent.
+        params: For its `setup`. Those of an FMU are below.
         known: Whether observers and `guarded` are told that plant, and not only A and B. They are
             never told one with a memory.
     """
@@ -87,6 +86,28 @@ class DynamicsTable(ModelTable):
         if not self.plant and (self.params or not self.known):
             raise ValueError("params and known are for a plant, and there is none")
         return self
+
+
+class FmuTable(Table):
+    """Which of an FMU's variables the agents use, and how it starts.
+
+    Attributes:
+        states: The variables that make up x, with an array's elements row by row. By default its
+            outputs.
+        inputs: Those that make up u. By default its inputs.
+        initial: Those to which the initial state is written. By default the `states`.
+        parameters: Values to set first, by name. Each is one for all agents, or a table by agent.
+        start_time: The FMU's own time at t = 0. By default that of its default experiment, or 0.
+        tolerance: The relative tolerance of its solver. By default that of its default experiment;
+            for model exchange, at most 1e-9.
+    """
+
+    states: _Names = []
+    inputs: _Names = []
+    initial: _Names = []
+    parameters: Params = {}
+    start_time: float | None = None
+    tolerance: Positive | None = None
 
 
 class ObserverTable(Table):

@@ -36,6 +36,7 @@ PARSER.add_section(google.Section("Returns", "returns", google.SectionType.MULTI
 TABLES = {
     "## Top level": settings.Settings,
     "## `[dynamics]`": plants.DynamicsTable,
+    "### `[dynamics.params]` of an FMU": plants.FmuTable,
     "## `[observer]`": plants.ObserverTable,
     "## `[exosystem]`": plants.ExosystemTable,
     "## `[[plant]]`": plants.PlantTable,

@@ -72,7 +72,7 @@ def test_an_fmu_that_does_not_fit_is_refused_with_the_cause():
     for dynamics, message in [
         ({"plant": "text.fmu"}, "text.fmu is no FMU"),
         ({"plant": "bare.fmu"}, "no binary for this platform"),
-        ({"plant": fmu, "params": {"states": ["y"]}}, "no real scalar 'y'; it has x, u, rate"),
+        ({"plant": fmu, "params": {"states": ["y"]}}, "no variable 'y'; it has x, u, rate"),
         ({"plant": fmu, "params": {"states": ["x", "rate"]}}, "A and B are for 1 states"),
     ]:
         with pytest.raises(trustsync.ScenarioError, match=message):
