@@ -115,6 +115,8 @@ class RunFolder:
             warnings: What was doubtful.
             read: What was taken from each file.
             diverged: Whether the run did. The agents that `overflowed` are listed.
+            blew_up: Whether the spread is over a million times the size of the start and of the
+                noise, with or without an overflow.
             model_doubt: The agents that ever logged it, where the defence has it. Likewise
                 `stand_in`.
             intact: The agents that no attack takes over during the run.

@@ -22,6 +22,7 @@
 - `wake`, from the coordinator, with `step`. Go on from this step, after a pause.
 - `peer`, from the coordinator, with `index`, `endpoint`, `key`. Dial this neighbour anew.
 - `done`, from the agent. It has taken the last step, and serves its neighbours until it is ended.
+- `warning`, from the agent, with `text`. What a plug-in has done that can make a result wrong.
 - `failed`, from the agent, with `error`. An exception.
 
 ## Messages between the coordinator and a host
