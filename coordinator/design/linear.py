@@ -22,9 +22,9 @@ def discretise(A: Array, B: Array, dt: float) -> tuple[Array, Array]:
     return step[:states, :states].copy(), step[:states, states:].copy()
 
 
-def show(value: complex) -> str:
-    """An eigenvalue as people write it."""
-    real, imaginary = round(value.real, 9) + 0.0, round(value.imag, 9)
+def show(value: complex, size: float) -> str:
+    """An eigenvalue as people write it, without the rounding errors of a matrix of some `size`."""
+    real, imaginary = (part * (abs(part) > 1e-9 * size) + 0.0 for part in (value.real, value.imag))
     return f"{real:.4g}" + (f"{imaginary:+.4g}i" if imaginary else "")
 
 
@@ -72,7 +72,7 @@ class LinearModel:
             lasts = abs(shown) > 1 - 1e-9 if self.discrete else mode.real > -1e-9 * scale
             pencil = np.hstack((A - mode * np.eye(len(A)), inputs))
             if lasts and np.linalg.svd(pencil)[1][-1] < 1e-10 * scale:
-                return show(shown)
+                return show(shown, 1.0 if self.discrete else scale)
         return None
 
     def require_stabilisable(self) -> None:

@@ -27,6 +27,7 @@ EXACT_AGENTS = 16
 _MOST_ROOTS = 31  # that a majority is taken of
 
 
+@lru_cache(maxsize=8)
 def needed_links(graph: Graph) -> Mask:
     """Marks (E) links whose sender hears nobody, or is the receiver's only way to the roots."""
     rooted, top = graph.digraph.copy(), len(graph.agents)

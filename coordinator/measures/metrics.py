@@ -12,6 +12,7 @@ from coordinator.inline import Simulation
 from coordinator.measures.distances import diameters, farthest
 from coordinator.measures.tracking import Tracker, speaking
 from coordinator.scenario.scenario import Scenario
+from coordinator.schema.settings import Settings
 from coordinator.telemetry import watch
 from coordinator.times import times_of
 from detection.arrays import Array
@@ -20,6 +21,11 @@ _TAIL_SECONDS = 10.0
 _ROUNDING = 1e-13  # of the outputs' size: a difference that floating point alone can leave
 _BLOWN_UP = 1e6  # times the size of the start and of the noise
 _NOT_YET = np.iinfo(np.int64).max
+
+
+def tail_of(settings: Settings, duration: float) -> float:
+    """The last seconds of a run, over which its spread and error are means."""
+    return settings.metrics.tail or min(_TAIL_SECONDS, duration / 2)
 
 
 class Metrics:
@@ -49,7 +55,7 @@ class Metrics:
         settings, graph, batch = scenario.settings, scenario.graph, np.shape(seeds)
         self.simulations: list[Simulation] = []
         self._dt, self._steps, self._batch = settings.dt, steps, batch
-        tail = settings.metrics.tail or min(_TAIL_SECONDS, (steps - 1) * self._dt / 2)
+        tail = tail_of(settings, (steps - 1) * self._dt)
         self.tail_start = max(steps - max(round(tail / self._dt), 1), 0)
         self.intact = scenario.injections.intact(steps)
         self._fatal = watch.fatal_agents(scenario)

@@ -126,3 +126,14 @@ def test_another_unit_scales_the_figures_and_changes_no_verdict(kind, given):
         )
         assert verdicts == first[1], (size, time)
         np.testing.assert_allclose(figures, first[0], rtol=1e-6, atol=1e-9, err_msg=f"{size, time}")
+
+
+@pytest.mark.parametrize(("omega", "outcome"), [(1.0, "desynchronised"), (2.0, "disturbed")])
+def test_so_it_is_in_an_analysis(omega, outcome):
+    spreads = []
+    for size, time in ((1.0, 1.0), (1e-9, 1e7), (1e6, 1e-9)):
+        scenario = in_units("none", size, time, given=True)
+        analysis = trustsync.analyze(scenario, {"attack.0.signal.omega": omega / time})
+        assert analysis["prediction"]["outcome"] == outcome
+        spreads.append(analysis["prediction"]["spread"] / size)
+    assert spreads == pytest.approx([spreads[0]] * 3, rel=1e-6) and spreads[0] > 0.1

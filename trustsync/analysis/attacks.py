@@ -9,7 +9,9 @@ import scipy.sparse.linalg
 from scipy.spatial.distance import pdist
 
 from agents.attacks.specs import Attack
+from agents.design import decimal_parts
 from coordinator.design.loop import Loop
+from coordinator.measures.metrics import tail_of
 from coordinator.scenario.injection import Injection
 from coordinator.scenario.scenario import Scenario
 from coordinator.schema.schedule import AttackTable
@@ -50,16 +52,36 @@ class Threat:
     beyond: list[str]
 
 
+class _Paced:
+    """A loop's A, B and gain cK, with time counted in a `unit` of seconds that suits the loop.
+
+    All rates here are in that unit, so that which of them count as equal does not depend on the
+    user's.
+    """
+
+    def __init__(self, loop: Loop) -> None:
+        self._model, self.gain = loop.model, loop.c * loop.K
+        fastest = max(np.abs(np.linalg.eigvals(M)).max() for M in (loop.A, loop.B @ self.gain))
+        self.unit = 1 / decimal_parts(fastest or 1 / loop.dt)[1]
+        self.A, self.B = loop.A * self.unit, loop.B * self.unit
+
+    def at_pole(self, term: Term) -> Term:
+        """With the eigenvalue of A that stands for its rate, which differs for a discrete plant."""
+        return replace(term, rate=self._model.pole(term.rate / self.unit) * self.unit)
+
+
 def threat_of(scenario: Scenario, injection: Injection, origin: float) -> Threat:
     """An attack's class and modes, with τ counted from the time `origin`."""
-    attack, loop, graph = injection.entry, scenario.loop, scenario.graph
+    attack, loop, graph = injection.entry, _Paced(scenario.loop), scenario.graph
     assert isinstance(attack, AttackTable)
     local = bool(scenario.population.regulators) and attack.on in ("actuator", "sensor")
     entries = [graph.links[link][1] for link in injection.links] or injection.agents
     reached = sorted(
         scenario.population.links.reached([] if local else entries) - {*injection.agents}
     )
-    size = next((s.signal.size for _, s in injection.specs if isinstance(s, Attack)), len(loop.K))
+    size = next(
+        (s.signal.size for _, s in injection.specs if isinstance(s, Attack)), len(loop.gain)
+    )
     kinds, beyond = (
         [term.kind for term in terms_of(attack.signal)],
         beyond_theorems(scenario, attack),
@@ -69,23 +91,19 @@ def threat_of(scenario: Scenario, injection: Injection, origin: float) -> Threat
     imp = None if beyond or any(":" in kind for kind in kinds) else False
     terms: list[Term] | None = [] if local else None
     if generator is not None:
+        generator = replace(generator, Psi=generator.Psi * loop.unit)
         imp = exact and all(
-            modes.is_mode_of(_at_pole(term, loop), loop.A) for term in generator.terms()
+            modes.is_mode_of(loop.at_pole(term), loop.A) for term in generator.terms()
         )
         if attack.on == "broadcast":
             generator = generator.through(loop.A, loop.B)
         with np.errstate(all="ignore"):
-            generator = generator.after(origin - attack.start)
+            generator = generator.after((origin - attack.start) / loop.unit)
         if not local and np.isfinite(generator.state).all():
             entry = _entry(scenario, injection, attack) * (attack.duty if attack.period else 1.0)
             terms = [Term(t.rate, t.power, entry @ t.coefficient) for t in generator.terms()]
     lasting = injection.stop >= scenario.steps
     return Threat(injection.name, imp, lasting, exact or local, terms, reached, beyond)
-
-
-def _at_pole(term: Term, loop: Loop) -> Term:
-    """With the eigenvalue of A that stands for its rate, which differs for a discrete plant."""
-    return replace(term, rate=loop.model.pole(term.rate))
 
 
 def _entry(scenario: Scenario, injection: Injection, attack: AttackTable) -> Array:
@@ -105,7 +123,7 @@ def predict(
     scenario: Scenario, threats: list[Threat], p: Array | None, intact: Array, origin: float
 ) -> dict[str, Any]:
     """The `outcome` of some attacks together, whether they are `balanced`, and the `spread`."""
-    loop, lasting = scenario.loop, [threat for threat in threats if threat.lasting]
+    loop, lasting = _Paced(scenario.loop), [threat for threat in threats if threat.lasting]
     beyond = [*beyond_theory(scenario), *(what for threat in threats for what in threat.beyond)]
     if beyond := list(dict.fromkeys(beyond)):
         explanation = f"the linear theory does not apply to: {'; '.join(beyond)}"
@@ -114,7 +132,7 @@ def predict(
             "beyond_theory": beyond,
         }
     leaders, groups = scenario.population.leaders, scenario.graph.source_groups()
-    stable = (scenario.population.radius_with_actuators or loop.radius()) < 1
+    stable = (scenario.population.radius_with_actuators or scenario.loop.radius()) < 1
     if p is None and stable and not any(map(leaders.isdisjoint, groups)):
         return _verdict("contained", None, None)
     if p is None or not stable or any(threat.terms is None for threat in lasting):
@@ -127,20 +145,19 @@ def predict(
     random = any(not t.exact and p[t.reached].any() for t in lasting)
     balanced = not (_root_sum(everything, p, scale) or random)
     exact = all(threat.exact for threat in lasting)
-    spread = _spread(scenario, terms, p, intact, origin) if exact else None
+    spread = _spread(scenario, loop, terms, p, intact, origin) if exact else None
+    spread = 0.0 if spread is not None and spread <= 1e-6 * scale else spread
     if any(
-        t.power or t.rate.real > CLOSE or _resonates(_at_pole(t, loop), loop.A, loop.B)
+        t.power or t.rate.real > CLOSE or _resonates(loop.at_pole(t), loop.A, loop.B)
         for t in on_roots
     ):
         return _verdict("destabilised", balanced, spread)
     if threats and not lasting:
         return _verdict("transient", balanced, spread)
     felt = any(intact[threat.reached].any() for threat in lasting)
-    if not felt or (spread is not None and spread <= 1e-6 * scale and not on_roots):
+    if not felt or (spread == 0 and not on_roots):
         return _verdict("synchronised", balanced, spread)
-    silent = (
-        exact and not on_roots and all(_absorbed(_at_pole(term, loop), scenario) for term in terms)
-    )
+    silent = exact and not on_roots and all(_absorbed(loop.at_pole(term), loop) for term in terms)
     return _verdict("desynchronised" if silent else "disturbed", balanced, spread)
 
 
@@ -168,17 +185,18 @@ def _resonates(term: Term, A: Array, B: Array) -> bool:
     return not _in_range(reach, (B @ term.coefficient)[:, None])
 
 
-def _absorbed(term: Term, scenario: Scenario) -> bool:
+def _absorbed(term: Term, loop: _Paced) -> bool:
     """Whether offsets along the dynamics' own mode can cancel the term through K.
 
     With one input that is every IMP attack. With several, Theorem 1 needs this as well.
     """
-    loop = scenario.loop
     if not modes.is_mode_of(term, loop.A):
         return False
     _, sizes, directions = np.linalg.svd(loop.A - term.rate * np.eye(len(loop.A)))
     free = directions[sizes < 10 * CLOSE].conj().T
-    return _in_range(loop.B @ loop.K @ free, loop.B @ term.coefficient.reshape(-1, len(loop.K)).T)
+    return _in_range(
+        loop.B @ loop.gain @ free, loop.B @ term.coefficient.reshape(-1, len(loop.gain)).T
+    )
 
 
 def _in_range(matrix: Array, columns: Array) -> bool:
@@ -189,23 +207,22 @@ def _in_range(matrix: Array, columns: Array) -> bool:
 
 
 def _spread(
-    scenario: Scenario, terms: list[Term], p: Array, intact: Array, origin: float
+    scenario: Scenario, loop: _Paced, terms: list[Term], p: Array, intact: Array, origin: float
 ) -> float | None:
-    """The intact agents' steady spread without noise, as a mean over the run's last 10 s."""
-    loop, count = scenario.loop, len(p)
+    """The intact agents' steady spread without noise, as a mean over the run's tail."""
+    count = len(p)
     if any(term.power or term.rate.real > CLOSE for term in terms) or not intact.any():
         return None
     closed = scipy.sparse.kron(scipy.sparse.eye_array(count), loop.A)
-    closed = closed - scipy.sparse.kron(scenario.graph.laplacian, loop.c * loop.B @ loop.K)
+    closed = closed - scipy.sparse.kron(scenario.graph.laplacian, loop.B @ loop.gain)
     end = scenario.settings.duration
-    times = np.linspace(max(end - 10.0, end / 2), end, 201 if count < 500 else 11) - origin
+    first = max(end - tail_of(scenario.settings, end), 0.0)
+    times = (np.linspace(first, end, 201 if count < 500 else 11) - origin) / loop.unit
     states = np.zeros((len(times), count, len(loop.A)))
     for term in terms:
         each = term.coefficient.reshape(count, -1)
         # Less its part along p, the input moves no common mode: a tiny shift makes it solvable.
-        system = (loop.model.pole(term.rate) + 1e-8) * scipy.sparse.eye_array(
-            closed.shape[0]
-        ) - closed
+        system = (loop.at_pole(term).rate + 1e-8) * scipy.sparse.eye_array(closed.shape[0]) - closed
         forcing = ((each - p @ each) @ loop.B.T).ravel()
         response = scipy.sparse.linalg.spsolve(system.tocsc(), forcing).reshape(count, -1)
         states += (np.exp(term.rate * times)[:, None, None] * (response - response[0])).real

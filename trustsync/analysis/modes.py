@@ -33,9 +33,9 @@ class SignalModel:
     C: Array
     state: Array
 
-    def after(self, seconds: float) -> "SignalModel":
+    def after(self, time: float) -> "SignalModel":
         """The same signal with τ counted from later."""
-        return SignalModel(self.Psi, self.C, scipy.linalg.expm(self.Psi * seconds) @ self.state)
+        return SignalModel(self.Psi, self.C, scipy.linalg.expm(self.Psi * time) @ self.state)
 
     def through(self, A: Array, B: Array) -> "SignalModel":
         """The state of ẋ = Ax + Bf from rest."""

@@ -45,7 +45,7 @@ def prediction_text(analysis: dict[str, Any]) -> str:
     """What theory expects of the scenario without a defence."""
     prediction = analysis["prediction"]
     spread = prediction["spread"]
-    steady = f"; steady spread {spread:.3g} without noise" if spread and spread > 1e-6 else ""
+    steady = f"; steady spread {spread:.3g} without noise" if spread else ""
     return f"{prediction['outcome']}: {prediction['explanation']}{steady}"
 
 
