@@ -34,8 +34,11 @@ class Interrupted(KeyboardInterrupt):
     """Ctrl-C ended a run in good order. `folder` holds what it had done."""
 
     def __init__(self, folder: Path) -> None:
-        super().__init__(f"interrupted; the run so far is in {folder}")
+        super().__init__(folder)
         self.folder = folder
+
+    def __str__(self) -> str:
+        return f"interrupted; the run so far is in {self.folder}"
 
 
 def execute(

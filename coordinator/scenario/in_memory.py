@@ -5,7 +5,9 @@ Each gets the name of a file that exists only here, so it runs in this process a
 
 import secrets
 import sys
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from agents.plugins import digest, hold_in_memory
 
@@ -19,7 +21,7 @@ def kind_of_class(given: type) -> str:
     """A class as "file.py:Class": by its module's file if that can be loaded alone."""
     module, name = sys.modules.get(given.__module__), given.__name__
     file = getattr(module, "__file__", None) or ""
-    alone = "." not in given.__module__ and given.__module__ != "__main__"
+    alone = "." not in given.__module__ and module is not sys.modules.get("__main__")
     if (
         alone
         and getattr(module, name, None) is given
@@ -34,3 +36,35 @@ def kind_of_class(given: type) -> str:
         hold_in_memory(digest(SOURCES[file]), given)
         _KINDS[given] = f"{file}:{name}"
     return _KINDS[given]
+
+
+Luggage = dict[str, tuple[bytes, type | None]]
+"""By its kind, each class's source, and the class unless pickle could not find it by its name."""
+
+
+def pack(code: Mapping[str, bytes]) -> Luggage:
+    """The classes among a scenario's files, for a copy of it."""
+    luggage: Luggage = {}
+    for given, kind in _KINDS.items():
+        if (source := SOURCES[kind.partition(":")[0]]) in code.values():
+            named = getattr(sys.modules.get(given.__module__), given.__qualname__, None)
+            luggage[kind] = source, given if named is given else None
+    return luggage
+
+
+def unpack(luggage: Luggage) -> dict[str, type]:
+    """Those that another process packed. An empty class, which is refused, stands for a lost one."""
+    return {
+        kind: given or type(kind.partition(":")[2], (), {})
+        for kind, (source, given) in luggage.items()
+        if source not in SOURCES.values()
+    }
+
+
+def with_classes(keys: Any, classes: Mapping[str, type]) -> Any:
+    """A scenario's keys, with each of these classes in place of its kind."""
+    if isinstance(keys, dict):
+        return {name: with_classes(value, classes) for name, value in keys.items()}
+    if isinstance(keys, list):
+        return [with_classes(value, classes) for value in keys]
+    return classes.get(keys, keys) if isinstance(keys, str) else keys

@@ -12,6 +12,7 @@ from agents.plugins import Allowed, Plugin
 from agents.specs import AgentId
 from coordinator.design.loop import design_loop
 from coordinator.errors import ScenarioError, about
+from coordinator.scenario import in_memory
 from coordinator.scenario.deployment import Deployment, design_defence
 from coordinator.scenario.display import Display
 from coordinator.scenario.injections import Injections
@@ -116,6 +117,17 @@ class Scenario:
         scenario = Scenario.changed(self._data, changes, self.source, self.resources)
         scenario.changes = self.changes | scenario.changes
         return scenario
+
+    def __getstate__(self) -> tuple[dict[str, Any], in_memory.Luggage]:
+        """A copy has no deployment, which holds loaded code. It has the classes that were given."""
+        return vars(self) | {"_deployment": None}, in_memory.pack(self.resources.code)
+
+    def __setstate__(self, state: tuple[dict[str, Any], in_memory.Luggage]) -> None:
+        self.__dict__, luggage = state
+        if classes := in_memory.unpack(luggage):  # their kinds may mean other classes here
+            data, changes = in_memory.with_classes([self._data, self.changes], classes)
+            here = Scenario(data, self.source, self.resources)
+            self.__dict__ = vars(here) | {"changes": plain(changes)}
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.agents)} agents, {self.settings.defence.kind}>"

@@ -78,12 +78,12 @@ def _scale(axes: Axes, panel: Panel, rows: Array, attacked: Array) -> tuple[Arra
     if panel.scale == "unit":
         axes.set(ylim=(-0.06, 1.06), yticks=(0, 0.5, 1))
     elif panel.scale == "log":
-        _decades(axes, lambda y, _: f"$10^{{{round(y)}}}$")
+        _decades(axes, _power)
         rows, levels = np.log10(np.maximum(rows, panel.floor)), np.log10(levels)
         low, high = _extent(np.append(rows, levels))
         axes.set_ylim(np.floor(low) - 0.1, np.ceil(high) + 0.1 + (high - low) / 50)
     elif (np.abs(intact) > _LINEAR_UP_TO).any():
-        _decades(axes, lambda y, _: f"${'-' * int(y < 0)}10^{{{abs(y):.0f}}}$" if y else "0")
+        _decades(axes, _signed_power)
         rows = np.arcsinh(rows / 2) / np.log(10)
     else:
         _fit(axes, _extent(rows), _extent(intact))
@@ -94,6 +94,14 @@ def _scale(axes: Axes, panel: Panel, rows: Array, attacked: Array) -> tuple[Arra
 def _decades(axes: Axes, label: Any) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.yaxis.set_major_formatter(FuncFormatter(label))
+
+
+def _power(y: float, _: int) -> str:
+    return f"$10^{{{round(y)}}}$"
+
+
+def _signed_power(y: float, _: int) -> str:
+    return f"${'-' * int(y < 0)}10^{{{abs(y):.0f}}}$" if y else "0"
 
 
 def _extent(values: Array) -> tuple[float, float]:
