@@ -3,21 +3,8 @@
 import re
 from collections.abc import Sequence
 
-_ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after the end of a row, it would start an argument
-    "*": "{*}",
-    "±": r"$\pm$",
-    "∞": r"$\infty$",
-    "−": "$-$",
-    "–": "--",
-    "…": r"\ldots{}",
-}
+from trustsync.report.typesetting import packages_for, typeset
+
 _NUMBER = re.compile(r"(?<![\w.-])(-?\d+(?:\.\d+)?)(?:e([+-]\d+))?(?![\w.])")
 
 
@@ -28,38 +15,33 @@ def tabular(header: Sequence[str], rows: Sequence[Sequence[str]], keys: int = 1)
         return " & ".join(cells) + r" \\"
 
     lines = [
-        "% needs \\usepackage{booktabs}",
         rf"\begin{{tabular}}{{{'l' * keys}{'r' * (len(header) - keys)}}}",
         r"\toprule",
         line([_heading(text) for text in header]),
         r"\midrule",
-        *(line([*map(_escaped, row[:keys]), *map(_figures, row[keys:])]) for row in rows),
+        *(line([*map(typeset, row[:keys]), *map(_figures, row[keys:])]) for row in rows),
         r"\bottomrule",
         r"\end{tabular}",
     ]
-    return "\n".join(lines) + "\n"
-
-
-def _escaped(text: str) -> str:
-    one_line = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
-    return "".join(_ESCAPES.get(character, character) for character in one_line)
+    table = "\n".join(lines)
+    return f"% needs \\usepackage{{{','.join(['booktabs', *packages_for(table)])}}}\n{table}\n"
 
 
 def _heading(text: str) -> str:
     """In two lines if it is long, which keeps a table within a page."""
     spaces = [match.start() for match in re.finditer(" ", text)]
     if len(text) <= 11 or not spaces:
-        return _escaped(text)
+        return typeset(text)
     middle = min(spaces, key=lambda place: abs(2 * place - len(text)))
-    return rf"\shortstack{{{_escaped(text[:middle])} \\ {_escaped(text[middle + 1 :])}}}"
+    return rf"\shortstack{{{typeset(text[:middle])} \\ {typeset(text[middle + 1 :])}}}"
 
 
 def _figures(text: str) -> str:
     """With true minus signs and powers of ten."""
 
-    def typeset(match: re.Match[str]) -> str:
+    def number(match: re.Match[str]) -> str:
         if match[2]:
             return rf"${match[1]} \times 10^{{{int(match[2])}}}$"
         return f"${match[1]}$" if match[1][0] == "-" else match[1]
 
-    return _NUMBER.sub(typeset, _escaped(text))
+    return _NUMBER.sub(number, typeset(text))
