@@ -31,7 +31,8 @@ def compare(
         defences: Built-in names, "file.py:Class", or classes.
         seeds: A list, or a count that starts at the scenario's own seed.
         changes: Dotted keys to set, as `--set` does. A value of None removes a key.
-        out: The folder to write; by default a new one under `sweeps`. Nothing is overwritten.
+        out: The folder to write; by default a new one under `sweeps`. The same call with the same
+            folder resumes.
         report: Write `report.html` and its figures.
         progress: Show progress and warnings on standard error. Otherwise warnings are Python
             warnings.

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from trustsync.names import plugin_name
 from trustsync.run_folder import RunFolder
 
 _MOST = 6
@@ -34,7 +35,7 @@ def describe_attack(attack: dict[str, Any]) -> str:
     else:
         target = f"{attack['on']} of {_agents(attack['agents'])}"
         target += f" to {listing(attack['to'])}" if "to" in attack else ""
-    manner = attack["signal"] or (
+    manner = plugin_name(attack["signal"] or "") or (
         f"claiming {attack['claim']}" if "claim" in attack else "no signal"
     )
     manner += ", lying" * attack["lie"] + ", explained" * attack.get("explain", False)
@@ -68,7 +69,8 @@ def verdict_lines(run: RunFolder) -> list[tuple[str, str]]:
     lines = [
         (
             "Run",
-            f"{summary['name']}: {len(run.agents)} agents, defence {summary['defence']}, "
+            f"{summary['name']}: {len(run.agents)} agents, "
+            f"defence {plugin_name(summary['defence'])}, "
             f"{summary['duration']:g} s {summary['mode']}, {summary['status']}",
         ),
         ("Attacked", listing(map(describe_attack, summary["attacks"]), "; ")),

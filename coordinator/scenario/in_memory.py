@@ -53,7 +53,7 @@ def pack(code: Mapping[str, bytes]) -> Luggage:
 
 
 def unpack(luggage: Luggage) -> dict[str, type]:
-    """Those that another process packed. An empty class, which is refused, stands for a lost one."""
+    """Those that another process packed. For a lost one stands an empty class, which is refused."""
     return {
         kind: given or type(kind.partition(":")[2], (), {})
         for kind, (source, given) in luggage.items()

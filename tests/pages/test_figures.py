@@ -1,8 +1,12 @@
+import io
 import re
+from pathlib import Path
 
-import matplotlib
+import matplotlib.style
+import numpy as np
 import pytest
 from cases import attack, five
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imread
 
 import trustsync
@@ -26,6 +30,34 @@ def test_figures_fit_a_column_and_embed_truetype(tmp_path):
         assert b"/FontFile2" in pdf.read_bytes()
         assert b"/Type3" not in pdf.read_bytes()
     assert (matplotlib.rcParams["font.size"], matplotlib.rcParams["pdf.fonttype"]) == before
+
+
+def pixels(figure):
+    """As a window shows it, and as it is saved."""
+    (canvas := FigureCanvasAgg(figure)).draw()
+    shown = np.array(canvas.buffer_rgba())
+    figure.savefig(saved := io.BytesIO(), dpi=50)
+    return shown.tobytes(), saved.getvalue()
+
+
+def test_figures_look_the_same_under_any_style_of_the_users():
+    run = trustsync.run("formation", {"duration": 20, "dt": 0.1}, inline=True, report=False)
+    fixtures = Path(__file__).parents[1] / "product" / "fixtures"
+    study = trustsync.open_sweep(fixtures / "compare-format-1")
+    ranking = trustsync.open_benchmark(fixtures / "benchmark-format-1")
+
+    def drawn():
+        return [
+            *map(pixels, [*map(run.plot, ["graph", "plane", "x"]), study.plot(), ranking.plot()])
+        ]
+
+    usual, own = drawn(), {"savefig.transparent": True, "text.usetex": True}
+    with matplotlib.style.context(["classic", "fivethirtyeight", "dark_background", own]):
+        assert [a == b for a, b in zip(drawn(), usual, strict=True)] == [True] * 5
+        assert matplotlib.rcParams["text.color"] == "white"
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        run.plot().savefig("text.svg")
+    assert "Time (s)</text>" in Path("text.svg").read_text("utf-8")
 
 
 def test_axes_are_labelled_and_names_are_not_mathematics():

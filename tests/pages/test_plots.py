@@ -11,6 +11,7 @@ import pytest
 from cases import attack, five, run
 
 import trustsync
+from trustsync.report.cells import cell
 from trustsync.report.latex import tabular
 
 LABELS = {
@@ -108,6 +109,33 @@ def test_latex_sets_numbers_and_leaves_text_as_text():
     ]
 
 
+SYMBOLS = {
+    "σ ≤ 5 µs": r"{\ensuremath{\sigma}} {\ensuremath{\leq}} 5 {\textmu}s",
+    "s⁻¹ x₁ᵢ": r"s\textsuperscript{$-$1} x\textsubscript{1i}",
+    "ẋ θ̂": r"\ensuremath{\dot{x}} \ensuremath{\hat{{\ensuremath{\theta}}}}",
+    "e\u0301 𝜎": r"{\'e} {\ensuremath{\sigma}}",
+    "＼input｛x｝": r"\textbackslash{}input\{x\}",
+}
+GREEK = "".join(map(chr, [*range(ord("α"), ord("ω") + 1), *range(ord("Α"), ord("Ρ") + 1)]))
+MORE_SYMBOLS = [GREEK, "ΣΦΨΩ ϕϵϑ ‖x‖ ≥ ≠ ≈ ≲ ∈ ℝ ℒ₂ √2 ∑ ∂ ∇ → ↔ × · ° ‰ ½ € ß ø č — “a” a‑b x̄"]
+
+
+@pytest.mark.parametrize("text", SYMBOLS)
+def test_latex_typesets_symbols_in_headings_keys_and_figures(text):
+    assert tabular([text, "B"], [[text, text]]).count(SYMBOLS[text]) == 3
+
+
+def test_latex_names_its_packages_and_leaves_other_scripts_to_the_document():
+    assert tabular(["ℒ"], [["ж 中"]]).startswith("% needs \\usepackage{booktabs,amssymb}\n")
+    assert tabular(MORE_SYMBOLS, []).isascii() and "ж 中 한" in tabular(["ж 中 한"], [])
+
+
+def test_a_notebook_counts_the_lines_that_it_leaves_out():
+    lines = [("Read", f"file {k}") for k in range(42)] + [("Warning", "late")]
+    assert "and 2 more under Read, 1 more under Warning" in cell("Title", lines)
+    assert "more" not in cell("Title", lines[:40])
+
+
 def test_a_run_exports_its_figures_of_merit_as_latex(result):
     text = result.export("table.tex").read_text("utf-8")
     assert text == result.latex()
@@ -117,7 +145,9 @@ def test_a_run_exports_its_figures_of_merit_as_latex(result):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no pdflatex on PATH")
 def test_the_tables_compile(result):
     body = result.latex() + tabular(["A b", "Links wrongly cut"], HOSTILE)
-    head = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    body += (symbols := tabular(["A"], [[text] for text in (*SYMBOLS, *MORE_SYMBOLS)]))
+    needs = symbols.splitlines()[0].removeprefix("% needs ")
+    head = rf"\documentclass{{article}}{needs}\begin{{document}}"
     Path("paper.tex").write_text(f"{head}\n{body}\\end{{document}}", "utf-8")
     done = subprocess.run(["pdflatex", "-halt-on-error", "paper"], capture_output=True, timeout=60)
     assert done.returncode == 0, done.stdout.decode(errors="replace")

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from cases import INTEGRATOR, attack, cli, figures, five, slow, write
+from cases import INTEGRATOR, attack, cli, figures, five, run, slow, write
 
 import trustsync
 from trustsync.ranking.networks import robust_graph
 from trustsync.search.evolution import Evolution
 from trustsync.search.space import AttackSpace, Budget
+from trustsync.sweeps.table import interval_text
 
 SMALL = five(dynamics=INTEGRATOR, graph={"kind": "complete", "size": 4}, dt=0.05)
 FIXTURES = Path(__file__).parents[1] / "product" / "fixtures"
@@ -140,6 +141,51 @@ def test_a_plug_in_that_raises_is_named_and_the_search_resumes_with_what_it_had(
     Path("fragile.py").write_text(FRAGILE.format(log=str(log)) + "# changed")
     with pytest.raises(trustsync.ScenarioError, match="differs in its code"):
         trustsync.worst_case(scenario, out="out", **how)
+
+
+RUNAWAY = """
+from trustsync import ControlLaw
+
+class Runaway(ControlLaw):
+    def setup(self, beyond):
+        self.beyond = beyond
+
+    def control(self, inbox, share):
+        return 1e9 * inbox.own * (abs(inbox.own) > self.beyond)
+"""
+
+
+def runaway(beyond):
+    Path("law.py").write_text(RUNAWAY)
+    law = {"law": "law.py:Runaway", "params": {"beyond": beyond}}
+    scenario = write(Path("s.toml"), SMALL | {"control": law, "defence": {"kind": "none"}})
+    return scenario, "--trials", 8, "--seeds", 2, "--jobs", 1, "--allow-code", "--out", "out"
+
+
+def test_it_says_so_if_the_scenario_diverges_without_any_attack():
+    done = cli("worst-case", *runaway(0))
+    assert done.returncode == 0 and "none diverges without any attack" in done.stdout, done.stderr
+    assert "nan" not in done.stdout and "Attack" not in done.stdout
+    with pytest.warns(UserWarning, match="without any attack, with 4 of 4 seeds"):
+        found = trustsync.worst_case("s.toml", trials=8, seeds=2, allow_code=True, out="out")
+    assert found.summary["attacks"] == [] and found.table["seed"].tolist() == [2, 3]
+    assert pd.read_csv("out/trials.csv").empty
+    assert run("out/scenario.toml", allow_code=True).status == "diverged"
+    assert "is a search: first run" in cli("report", "out", "--no-figures").stderr
+
+
+def test_an_attack_that_makes_it_diverge_has_no_interval():
+    said = cli("worst-case", *runaway(6), "--on", "actuator").stdout
+    assert "the worst made it diverge" in said and "2 diverged" in said
+    assert "nan" not in said and "±" not in said
+
+
+@pytest.mark.parametrize(
+    ("mean", "width", "text"),
+    [(1, 0.25, "1 ± 0.25"), (1, np.nan, "1"), (1, np.inf, "1"), (np.inf, np.nan, "∞")],
+)
+def test_only_a_known_interval_is_shown(mean, width, text):
+    assert interval_text(mean, width) == text
 
 
 def test_a_search_of_release_2_still_runs_and_is_not_overwritten():

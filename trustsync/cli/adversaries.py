@@ -1,11 +1,13 @@
 """Commands that try to break a defence."""
 
+import math
 from typing import Annotated, Any
 
 import typer
 
 from trustsync.cli import common
 from trustsync.cli.common import say_labelled, say_table, split_commas
+from trustsync.names import plugin_name, plugin_names
 
 
 def worst_case(
@@ -58,16 +60,19 @@ def worst_case(
 
 
 def _findings(found: dict[str, Any]) -> list[tuple[str, object]]:
-    searched = (
-        f"{found['trials']} attacks on {found['defence']}; "
-        f"the worst gave {found['goal']} {found['harm_in_search']:.3g}"
-    )
+    from trustsync.sweeps.table import interval_text
+
+    defence, harm = plugin_name(found["defence"]), found["harm_in_search"]
+    if seeds := found["diverged_without_attack"]:
+        return [("Result", f"{defence} diverges without any attack, as with seed {seeds[0]}")]
+    worst = "made it diverge" if math.isinf(harm) else f"gave {found['goal']} {harm:.3g}"
+    searched = f"{found['trials']} attacks on {defence}; the worst {worst}"
     if found["stealthy"]:
         searched += "; every one raised an alarm" if found["noticed_in_search"] else " unnoticed"
-    fresh = (
-        f"error {found['error']:.3g} ± {found['error_ci']:.2g}, "
-        f"spread {found['spread']:.3g} ± {found['spread_ci']:.2g} "
-        f"({found['spread_without_attack']:.3g} without attack); "
+    means = (f"{k} {interval_text(found[k], found[f'{k}_ci'])}" for k in ("error", "spread"))
+    fresh = f"{found['diverged']} diverged" if found["diverged"] else ", ".join(means)
+    fresh += (
+        f" (spread {found['spread_without_attack']:.3g} without attack); "
         f"an alarm in {found['noticed']} of {found['seeds']}"
     )
     attacks = [("Attack", _in_words(attack)) for attack in found["attacks"]]
@@ -124,11 +129,12 @@ def benchmark(
     names, *figures = zip(header, *rows, strict=True)  # a column for each defence fits a terminal
     say_table(names, figures)
     common.say("Successes in per cent, with 95% intervals. Each defence was told:")
-    lines = list(result.ranking["told"].items())
+    named = plugin_names(result.ranking.index)
+    lines = [(named[kind], text) for kind, text in result.ranking["told"].items()]
     if len(failed := result.table[result.table["status"] == "failed"]):
         first = failed.iloc[0]
         lines.append(
-            ("Failed", f"{len(failed)} cases, first {first['defence']}: {first['message']}")
+            ("Failed", f"{len(failed)} cases, first {named[first['defence']]}: {first['message']}")
         )
     say_labelled(
         [*lines, ("Table", result.path / "results.csv"), ("Report", result.path / "report.html")]

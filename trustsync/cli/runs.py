@@ -5,14 +5,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from coordinator.errors import ScenarioError
 from trustsync.cli import common
 from trustsync.cli.common import LATEST, say, say_labelled
 
 if TYPE_CHECKING:
+    from trustsync.ranking.api import Benchmark
     from trustsync.results import Run
     from trustsync.sweeps.api import Sweep
 
-ResultArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run or sweep folder.")]
+ResultArgument = Annotated[
+    Path, typer.Argument(metavar="RUN", help="A run, sweep or benchmark folder.")
+]
 _HOSTS = "Across hosts"
 
 
@@ -81,30 +85,43 @@ def say_verdict(result: "Run") -> None:
     )
 
 
-def _open(folder: Path) -> "Run | Sweep":
+def _open(folder: Path) -> "Run | Sweep | Benchmark":
+    """A run needs none of the libraries that the others load."""
     from coordinator.storage import user_path
+    from coordinator.telemetry.folder import MANIFEST
     from trustsync.results import open_run
-    from trustsync.sweeps.plan import PLAN
 
-    if not (user_path(folder) / PLAN).is_file():
+    if (user_path(folder) / MANIFEST).is_file():
         return open_run(folder)
-    from trustsync.sweeps.api import open_sweep  # a run needs none of its libraries
+    from trustsync.ranking.api import SUMMARY, open_benchmark
+    from trustsync.search.api import FINDINGS
+    from trustsync.sweeps import api, plan, trials
 
-    return open_sweep(folder)
+    held = {path.name for path in user_path(folder).glob("*.json")}
+    if plan.PLAN in held:
+        return api.open_sweep(folder)
+    if SUMMARY in held:
+        return open_benchmark(folder)
+    if FINDINGS in held:
+        raise ScenarioError(f"{folder} is a search: first run {folder / 'scenario.toml'}")
+    if trials.PLAN in held:
+        raise ScenarioError(f"{folder} is unfinished: repeat its command with --out {folder}")
+    return open_run(folder)
 
 
 def report(
     folder: ResultArgument = LATEST,
     figures: Annotated[bool, typer.Option(help="Also write PNG and PDF figures.")] = True,
 ) -> None:
-    """Write a run's or a sweep's report.html, and its figures for print."""
+    """Write the report.html of a run, a sweep or a benchmark, and its figures for print."""
     from trustsync.results import Run
 
     result = _open(folder)
-    page = result.report()
     if not isinstance(result, Run):
-        say_labelled([("Report", page), ("Figures", result.path / "figures")])
+        page = result.report(figures)
+        say_labelled([("Report", page), *[("Figures", result.path / "figures")] * figures])
         return
+    result.report()
     say_verdict(result)
     if figures:
         say_labelled([("Figures ", result.figures()[0].parent)])
@@ -114,7 +131,7 @@ def export(
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .npz, .mat, .csv or .tex file.")],
     folder: ResultArgument = LATEST,
 ) -> None:
-    """Export a run for numpy, MATLAB, a spreadsheet or LaTeX, or a sweep for the last two."""
+    """Export a run for numpy, MATLAB, a spreadsheet or LaTeX, or a study for the last two."""
     say(_open(folder).export(out))
 
 

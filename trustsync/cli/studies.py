@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coordinator.errors import ScenarioError
+from coordinator.errors import RunError, ScenarioError
 from trustsync.cli import common
 from trustsync.cli.common import say, say_labelled, say_table
 from trustsync.cli.runs import say_verdict
@@ -95,9 +95,16 @@ def rerun(
     """Run one row of a sweep again, alone and on processes."""
     from trustsync.api import run
     from trustsync.sweeps.api import open_sweep
+    from trustsync.sweeps.originals import in_users_terms
 
-    scenario = open_sweep(folder).scenario(row)
-    say_verdict(run(scenario, out=out, report=not no_report, progress=True, allow_code=allow_code))
+    study = open_sweep(folder)
+    scenario = study.scenario(row)
+    try:
+        result = run(scenario, out=out, report=not no_report, progress=True, allow_code=allow_code)
+    except RunError as error:
+        originals = {} if study.edited else study.plan.originals_at(row // len(study.plan.seeds))
+        raise RunError(in_users_terms(str(error), originals), error.folder) from None
+    say_verdict(result)
 
 
 def _axis(text: str) -> tuple[str, list[Any]]:
@@ -125,6 +132,7 @@ def _seeds(text: str | None) -> int | Iterable[int]:
 
 
 def _say_results(result: "Sweep") -> None:
+    from trustsync.report.cells import abridged
     from trustsync.sweeps.report import summary_text
 
     header, rows = summary_text(result, in_words=False)
@@ -138,7 +146,7 @@ def _say_results(result: "Sweep") -> None:
         lines.append(
             ("Failed", f"{len(failed)} runs, first row {first['row']}: {first['message']}")
         )
-    lines += [("Read", text) for text in result.plan.readings[:_MOST_ROWS]]
+    lines += abridged([("Read", text) for text in result.plan.readings], _MOST_ROWS)
     files = {"Table": "results.csv", "Figure": "figures/comparison.png", "Report": "report.html"}
     lines += [(name, path) for name, file in files.items() if (path := result.path / file).exists()]
     say_labelled(lines)

@@ -1,5 +1,6 @@
 """`benchmark` from Python."""
 
+import math
 import os
 import shutil
 from collections.abc import Mapping, Sequence
@@ -15,23 +16,23 @@ from coordinator.scenario.overrides import plain
 from coordinator.storage import read_json, user_path, write_json, write_whole
 from coordinator.versions import __version__
 from trustsync.export import as_text
+from trustsync.names import plugin_names
 from trustsync.progress import Progress
 from trustsync.ranking import scores, suite
 from trustsync.ranking.entrants import entrants
 from trustsync.ranking.page import ranking_text, write_page
 from trustsync.ranking.running import results
 from trustsync.report.cells import cell
-from trustsync.report.labels import defence_names
 from trustsync.report.latex import tabular
 from trustsync.sweeps.pools import check_jobs, open_pool
-from trustsync.sweeps.table import write_csv
-from trustsync.sweeps.trials import Trials, claim_or_resume, code_digest
+from trustsync.sweeps.table import export_study, write_csv
+from trustsync.sweeps.trials import Trials, claim_or_resume, failed_parts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SUMMARY = "benchmark.json"
-_OURS = (_SUMMARY, "results.csv", "pairs.csv", "ranking.tex", "report.html", "figures")
+SUMMARY = "benchmark.json"
+_OURS = (SUMMARY, "results.csv", "pairs.csv", "ranking.tex", "report.html", "figures")
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,10 @@ class Benchmark:
 
         It has the `rate` from `low` to `high`, and the same over the `winnable` cases.
         """
-        return pd.DataFrame(read_json(self.path / _SUMMARY)["rates"])
+        rates = read_json(self.path / SUMMARY)["rates"]  # JSON has null for NaN
+        return pd.DataFrame(
+            [{k: math.nan if v is None else v for k, v in r.items()} for r in rates]
+        )
 
     @cached_property
     def pairs(self) -> Any:
@@ -69,10 +73,10 @@ class Benchmark:
         It has the `lead` of the `first` over the `second` on the same cases, from `low` to `high`.
         It is empty for suite 1.
         """
-        return pd.DataFrame(read_json(self.path / _SUMMARY).get("pairs", []))
+        return pd.DataFrame(read_json(self.path / SUMMARY).get("pairs", []), columns=scores.PAIRS)
 
     def _repr_html_(self) -> str:
-        names = defence_names(list(self.ranking.index))
+        names = plugin_names(list(self.ranking.index))
         told = [("Told", f"{names[kind]}: {text}") for kind, text in self.ranking["told"].items()]
         table = ranking_text(self.ranking, self.rates)
         return cell(f"Benchmark {self.path.name}", told, table, self.plot())
@@ -87,6 +91,29 @@ class Benchmark:
         """The ranking as a LaTeX `tabular`, which needs the package booktabs."""
         return tabular(*ranking_text(self.ranking, self.rates))
 
+    def export(self, path: str | os.PathLike[str]) -> Path:
+        """Writes one of its tables.
+
+        Args:
+            path: A `.tex` file for the ranking, or a `.csv` file for every case.
+        """
+        return export_study(path, self.table, self.latex)
+
+    def report(self, figures: bool = True) -> Path:
+        """Writes `report.html` again.
+
+        Args:
+            figures: Also write its figure for print, as PNG and PDF.
+        """
+        about = read_json(self.path / SUMMARY)
+        if about.get("suite") != suite.VERSION:
+            raise ScenarioError(
+                f"{self.path}: its page describes another suite, and stays as it is"
+            )
+        return write_page(
+            self.path, about, self.table, self.ranking, self.rates, self.pairs, figures
+        )
+
 
 def open_benchmark(path: str | os.PathLike[str] = "rankings/latest") -> Benchmark:
     """Opens the folder of a benchmark that has finished.
@@ -95,9 +122,9 @@ def open_benchmark(path: str | os.PathLike[str] = "rankings/latest") -> Benchmar
         path: The folder.
     """
     folder = user_path(path)
-    about = read_json(folder / _SUMMARY) if (folder / _SUMMARY).is_file() else {}
+    about = read_json(folder / SUMMARY) if (folder / SUMMARY).is_file() else {}
     if not (about.get("ranking") and (folder / "results.csv").is_file()):
-        raise ScenarioError(f"{path}: no finished benchmark: it needs {_SUMMARY} and results.csv")
+        raise ScenarioError(f"{path}: no finished benchmark: it needs {SUMMARY} and results.csv")
     ranking = pd.DataFrame.from_dict(about["ranking"], orient="index").rename_axis("defence")
     numbers = ranking.columns.drop("told")  # JSON has null for NaN
     table = pd.read_csv(folder / "results.csv", encoding="utf-8-sig")
@@ -148,26 +175,21 @@ def benchmark(
         about = {"suite": suite.VERSION, "seed": seed, "quick": quick, "trustsync": __version__}
         about["entrants"] = {name: entrant.keys for name, entrant in field.items()}
         plan = about | {"tracks": [track.name for track in chosen]}
-        plan["code"] = code_digest(*(entrant.sample for entrant in field.values()))
-        folder = claim_or_resume(out, Path("rankings"), "quick" if quick else "full", plan, _OURS)
-        if not (folder / _SUMMARY).exists():
+        samples, form = [entrant.sample for entrant in field.values()], "quick" if quick else "full"
+        folder = claim_or_resume(out, Path("rankings"), form, plan, samples, _OURS)
+        if (folder / "parts").exists() or not (folder / SUMMARY).exists():
             display.notice(f"if interrupted, resume with the same command and --out {folder}")
             with open_pool(jobs, scheduler, display) as pool:
                 table = results(
                     Trials(pool, folder, display, allow_code), chosen, field, seed, quick
                 )
-            _write(folder, about, chosen, table, {name: each.told for name, each in field.items()})
-    shutil.rmtree(folder / "parts")
+            _write(folder, about, table, {name: each.told for name, each in field.items()})
+            if not failed_parts(folder):  # or the same call makes those runs again, and only those
+                shutil.rmtree(folder / "parts")
     return open_benchmark(folder)
 
 
-def _write(
-    folder: Path,
-    about: dict[str, Any],
-    tracks: Sequence[suite.Track],
-    table: Any,
-    told: dict[str, str],
-) -> None:
+def _write(folder: Path, about: dict[str, Any], table: Any, told: dict[str, str]) -> None:
     """The summary comes last, and marks the benchmark as finished."""
     ranking = scores.ranking(table).assign(told=pd.Series(told))
     rates, pairs = scores.rates(table), scores.pairs(table, list(ranking.index))
@@ -175,9 +197,9 @@ def _write(
     write_csv(folder / "pairs.csv", pairs)
     latex = tabular(*ranking_text(ranking, rates))
     write_whole(folder / "ranking.tex", latex.encode(errors="replace"))
-    write_page(folder, about, tracks, table, ranking, rates, pairs)
+    write_page(folder, about, table, ranking, rates, pairs)
     found = {"rates": rates.to_dict("records"), "pairs": pairs.to_dict("records")}
-    write_json(folder / _SUMMARY, about | {"ranking": ranking.to_dict("index")} | found)
+    write_json(folder / SUMMARY, about | {"ranking": ranking.to_dict("index")} | found)
 
 
 def _tracks(names: Sequence[str]) -> list[suite.Track]:

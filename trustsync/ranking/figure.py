@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from trustsync.report.labels import defence_names
+from trustsync.names import plugin_names
 from trustsync.report.style import COLUMN, PAGE, PrintFigure, defence_styles, paper_style, plain
 
 _MOST_ABREAST = 5
@@ -18,7 +18,7 @@ def ranking_figure(ranking: Any, rates: Any) -> Figure:
     panels = {"Score": ranking.rename(columns={"score": "rate"})}
     panels |= {track.capitalize(): rows for track, rows in tracks}
     lines = math.ceil(len(panels) / _MOST_ABREAST)
-    names, styles = defence_names(kinds), defence_styles(kinds)
+    names, styles = plugin_names(kinds), defence_styles(kinds)
     with paper_style():
         height = 0.4 + lines * (0.4 + 0.17 * len(kinds))
         figure = PrintFigure(figsize=(PAGE if len(panels) > 3 else COLUMN, height))

@@ -14,7 +14,8 @@ from trustsync.ranking.networks import Keys
 from trustsync.ranking.task import BOX_STEPS, FIGURES, TaskOfCase
 from trustsync.search.evolution import Evolution
 from trustsync.search.space import AttackSpace
-from trustsync.sweeps.trials import Study, attempting, in_users_terms
+from trustsync.sweeps.originals import in_users_terms, originals_of
+from trustsync.sweeps.trials import Study, attempting
 
 _OPENING, _GENERATION, _BRED = 8, 40, 2
 _QUICK_ATTEMPTS = 24
@@ -107,7 +108,7 @@ class Contest:
             "links_wrongly_cut": worst.get("links_wrongly_cut"),
             "bytes_per_message": calm["bytes"] / calm["messages"] if calm.get("messages") else None,
             "status": worst["status"],
-            "message": message and in_users_terms(message, scenario),
+            "message": message and in_users_terms(message, originals_of(scenario)),
             "attempts": len(rows) - 1,
             "attack": json.dumps(attacks) if attacks else None,
         }

@@ -2,15 +2,14 @@
 
 import json
 import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from coordinator.scenario.outline import assignments
 from coordinator.storage import write_whole
+from trustsync.names import plugin_names
 from trustsync.ranking import scores, suite, task
 from trustsync.report.html import render
-from trustsync.report.labels import defence_names
 
 _MOST_FAILURES = 40
 
@@ -22,7 +21,7 @@ def ranking_text(ranking: Any, rates: Any) -> tuple[list[str], list[list[str]]]:
         columns["Winnable"] = ranking[["winnable", "winnable_low", "winnable_high"]]
     for track, rows in rates.set_index("defence").groupby("track", sort=False):
         columns[track.capitalize()] = rows[["rate", "low", "high"]]
-    names = defence_names(list(ranking.index))
+    names = plugin_names(list(ranking.index))
     lines = [
         [names[defence], *(_percent(*each.loc[defence]) for each in columns.values()), _whole(size)]
         for defence, size in ranking["bytes_per_message"].items()
@@ -42,17 +41,19 @@ def _percent(rate: float, low: float, high: float) -> str:
 def write_page(
     folder: Path,
     about: dict[str, Any],
-    tracks: Sequence[suite.Track],
     table: Any,
     ranking: Any,
     rates: Any,
     pairs: Any,
-) -> None:
+    for_print: bool = True,
+) -> Path:
     """The ranking, the pairs, each track by kind, and the failures of the user's or the winner."""
     from trustsync.ranking.figure import ranking_figure
-    from trustsync.report.style import save_for_page
+    from trustsync.report.style import page_image
 
-    image = save_for_page(ranking_figure(ranking, rates), folder / "figures" / "ranking")
+    stem = folder / "figures" / "ranking" if for_print else None
+    image = page_image(ranking_figure(ranking, rates), stem)
+    tracks = [track for track in suite.TRACKS if track.name in ranking]
     defences = list(ranking.index)
     shown = next((name for name in defences if name not in suite.ENTRANTS), defences[0])
     lost = table[(table["defence"] == shown) & ~table["success"] & table["winnable"]]
@@ -62,7 +63,7 @@ def write_page(
         "benchmark.html",
         about=about,
         image=image,
-        names=defence_names(defences),
+        names=plugin_names(defences),
         ranking=ranking.to_dict("index"),
         rates=rates.set_index(["defence", "track"]).to_dict("index"),
         leads=pairs[pairs["track"] == scores.ALL].set_index(["first", "second"]).to_dict("index"),
@@ -79,6 +80,7 @@ def write_page(
         failed=[(defence, len(messages), messages.iloc[0]) for defence, messages in failed],
     )
     write_whole(folder / "report.html", page.encode())
+    return folder / "report.html"
 
 
 def _details(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 ALL = "all"
+PAIRS = ["first", "second", "track", "lead", "low", "high", "only_first", "only_second"]
 _RESAMPLES = 20_000
 
 
@@ -67,8 +68,7 @@ def pairs(table: Any, defences: Sequence[str]) -> Any:
             rows.append(
                 (first, second, track, *found.values(), (alone > 0).sum(), (alone < 0).sum())
             )
-    columns = ["first", "second", "track", "lead", "low", "high", "only_first", "only_second"]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=PAIRS)
 
 
 def _both(rows: Any, name: str) -> dict[str, float]:

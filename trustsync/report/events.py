@@ -12,6 +12,7 @@ from typing import Any
 from coordinator.scenario.scenario import Scenario
 from coordinator.schema.schedule import AttackTable, DisturbanceTable
 from coordinator.telemetry.events import Event
+from trustsync.names import plugin_name
 from trustsync.report.roles import short
 from trustsync.verdict import listing
 
@@ -52,14 +53,15 @@ def describe_entry(entry: Any) -> str:
             return f"denial of service on {listing(hit) if hit else 'every link'}"
         target = f"{entry.on} of agent {listing(map(short, entry.compromised))}"
         manner = "no signal" if entry.claim is None else f"claiming {entry.claim}"
-        manner = short(entry.signal.kind if entry.signal else manner, 40) + ", lying" * entry.lie
+        manner = _kind(entry.signal) if entry.signal else short(manner, 40)
+        manner += ", lying" * entry.lie
         manner += f", in {short(entry.field)}" if entry.field else ""
         return f"{f'link {_link(entry.link)}' if entry.link else target} ({manner})"
     if isinstance(entry, DisturbanceTable):
         whom = f"agent {listing(map(short, entry.agents))}" if entry.agents else "every agent"
-        return f"on {whom} ({short(entry.signal.kind, 40)})"
+        return f"on {whom} ({_kind(entry.signal)})"
     if hasattr(entry, "signal"):
-        return f"to agent {short(entry.agent)} ({short(entry.signal.kind, 40)})"
+        return f"to agent {short(entry.agent)} ({_kind(entry.signal)})"
     if hasattr(entry, "agent"):
         return f"{entry.kind} of agent {short(entry.agent)}"
     if hasattr(entry, "groups"):
@@ -98,6 +100,10 @@ def _read(path: Path) -> Iterator[Event]:
         for line in log:
             with suppress(ValueError):  # a killed run may leave half a line
                 yield json.loads(line)
+
+
+def _kind(signal: Any) -> str:
+    return short(plugin_name(signal.kind), 40)
 
 
 def _link(ends: Iterable[object]) -> str:

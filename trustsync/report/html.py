@@ -6,6 +6,7 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
+from trustsync.names import plugin_name
 from trustsync.report import palette
 
 _PACKAGE = Path(__file__).parent.parent
@@ -30,6 +31,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["plugin_name"] = plugin_name
     environment.globals["asset"] = _asset
     environment.globals["palette"] = {
         "roles": palette.ROLES,

@@ -1,7 +1,5 @@
 """The words on axes and over columns: a scenario's own labels, and otherwise ours."""
 
-import re
-
 from coordinator.schema.display import LabelsTable
 from trustsync.verdict import label_of
 
@@ -53,14 +51,3 @@ def label_for(labels: LabelsTable, name: str) -> str:
 def with_unit(labels: LabelsTable, words: str) -> str:
     """The words for a distance between agents, with the scenario's unit if it has one."""
     return f"{words} ({labels.unit})" if labels.unit else words
-
-
-def defence_name(kind: str) -> str:
-    """A built-in defence's name, or a plug-in's class without its file."""
-    return re.sub(r"^.*\.py:", "", kind)
-
-
-def defence_names(kinds: list[str]) -> dict[str, str]:
-    """Those names, but with the files where two classes have the same name."""
-    names = [defence_name(kind) for kind in kinds]
-    return {k: name if names.count(name) == 1 else k for k, name in zip(kinds, names, strict=True)}

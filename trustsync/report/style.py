@@ -11,12 +11,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 from cycler import cycler
 from matplotlib.figure import Figure
 
 from coordinator.storage import write_whole
-from trustsync.report.labels import defence_name
+from trustsync.names import plugin_name
 from trustsync.report.palette import COLOURS, DEFENCES, PLUG_INS
 
 COLUMN = 3.5
@@ -31,8 +31,6 @@ _SETTINGS: dict[Any, Any] = {
     "figure.figsize": (COLUMN, 2.3),
     "figure.constrained_layout.use": True,
     "savefig.dpi": 300,
-    "text.usetex": False,
-    "text.parse_math": True,
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # both come with matplotlib
     "mathtext.fontset": "stix",
     "font.size": 8.5,
@@ -60,17 +58,25 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # TrueType, since publishers refuse Type 3
     "ps.fonttype": 42,
 }
+_LEFT_TO_THE_USER = ("pdf.", "pgf.", "ps.", "svg.", "savefig.bbox", "savefig.pad", "savefig.format")
+"""Settings that say how a file is written, and not how a figure looks."""
 
 
 @contextmanager
 def paper_style() -> Iterator[None]:
-    """A context with the fonts and sizes of trustsync's figures, for what you draw yourself."""
-    with matplotlib.rc_context(_SETTINGS):
+    """A context with the look of trustsync's figures, in place of any style of your own."""
+    own: Any = matplotlib.rcParams
+    kept = {key: own[key] for key in own if key.startswith(_LEFT_TO_THE_USER)}
+    with matplotlib.style.context(["default", kept | _SETTINGS]):
         yield
 
 
 class PrintFigure(Figure):
-    """A figure that is saved in the paper's style, and that a notebook shows without pyplot."""
+    """A figure that is drawn in the paper's style, and that a notebook shows without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with paper_style():  # ticks are made only now
+            super().draw(renderer)
 
     def savefig(self, *args: Any, **options: Any) -> None:
         with paper_style(), warnings.catch_warnings():
@@ -98,8 +104,8 @@ def defence_style(kind: str | type) -> Style:
 def defence_styles(kinds: Collection[str]) -> dict[str, Style]:
     """Those of the defences in one figure."""
     looks = {kind: DEFENCES[kind] for kind in kinds if kind in DEFENCES}
-    for kind in sorted(set(kinds) - DEFENCES.keys(), key=lambda kind: (defence_name(kind), kind)):
-        first = zlib.crc32(defence_name(kind).encode()) % len(PLUG_INS)
+    for kind in sorted(set(kinds) - DEFENCES.keys(), key=lambda kind: (plugin_name(kind), kind)):
+        first = zlib.crc32(plugin_name(kind).encode()) % len(PLUG_INS)
         spare = [*PLUG_INS[first:], *PLUG_INS[:first], *DEFENCES.values()]
         looks[kind] = next((look for look in spare if look not in looks.values()), spare[0])
     return {kind: line_style(*look) for kind, look in looks.items()}
@@ -137,6 +143,9 @@ def save(figure: Figure, stem: Path) -> list[Path]:
     return paths
 
 
-def save_for_page(figure: Figure, stem: Path) -> str:
-    """Saves it, and gives the PNG in base64."""
-    return base64.b64encode(save(figure, stem)[0].read_bytes()).decode()
+def page_image(figure: Figure, stem: Path | None) -> str:
+    """Its PNG in base64. With a `stem`, it is saved too."""
+    if stem:
+        return base64.b64encode(save(figure, stem)[0].read_bytes()).decode()
+    figure.savefig(content := io.BytesIO(), format="png")
+    return base64.b64encode(content.getvalue()).decode()

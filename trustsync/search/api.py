@@ -1,9 +1,10 @@
 """`worst-case` from Python."""
 
 import json
+import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from agents.plugins import Allowed
 from agents.specs import AgentId
 from coordinator.errors import ScenarioError, suggestion
+from coordinator.measures.attempts import Attacks
 from coordinator.scenario.code import permit
 from coordinator.scenario.outline import assignments
 from coordinator.scenario.overrides import plain
@@ -21,17 +23,19 @@ from coordinator.scenario.scenario import Scenario
 from coordinator.storage import user_path, write_json
 from coordinator.versions import __version__
 from trustsync.catalogue import Source, load
+from trustsync.names import plugin_name
 from trustsync.progress import Progress
 from trustsync.search.searching import Attempt, Search
 from trustsync.search.space import PLACES, AttackSpace, Budget
 from trustsync.sweeps.plan import write_files
 from trustsync.sweeps.pools import check_jobs, open_pool
 from trustsync.sweeps.table import half_width, write_csv
-from trustsync.sweeps.trials import PLAN, Study, Trials, claim_or_resume, code_digest
+from trustsync.sweeps.trials import PLAN, Study, Trials, claim_or_resume
 
 _FEWEST_TRIALS, _MOST_TRIALS, _MOST_SEEDS = 5, 100_000, 1_000
 _SEARCH_SEEDS = 2
-_OUTPUTS = ("worst-case.json", "scenario.toml", "files", "trials.csv", "results.csv")
+FINDINGS = "worst-case.json"
+_OUTPUTS = (FINDINGS, "scenario.toml", "files", "trials.csv", "results.csv")
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,8 @@ class WorstCase:
     Attributes:
         path: Its folder.
         scenario: The scenario with the worst attack.
-        summary: The content of `worst-case.json`.
+        summary: The content of `worst-case.json`. If it lists seeds that `diverged_without_attack`,
+            there was no search: the `scenario` has the first of them, and no attack.
         table: A DataFrame with a row for each fresh seed.
     """
 
@@ -106,7 +111,7 @@ def worst_case(
     base = given.replace({"attack": []})
     _check(base, goal, trials, seeds)
     base.require_runnable()
-    budget = Budget(agents, among, [on] if isinstance(on, str) else on, amplitude, after)
+    budget = Budget(agents, among or None, [on] if isinstance(on, str) else on, amplitude, after)
     used = list(range(base.settings.seed, base.settings.seed + _SEARCH_SEEDS + seeds))
     summary: dict[str, Any] = {"defence": base.settings.defence.kind, "budget": asdict(budget)}
     summary |= {"goal": goal, "stealthy": stealthy, "trials": trials, "seeds": seeds}
@@ -117,25 +122,31 @@ def worst_case(
         for warning in (warnings := base.warnings + deployment.warnings):
             display.warn(warning)
         plan = summary | {"scenario": resolved_files(base)["scenario.toml"].decode()}
-        plan["code"] = code_digest(base)
-        folder = claim_or_resume(out, Path("searches"), base.name, plan, _OUTPUTS)
+        folder = claim_or_resume(out, Path("searches"), base.name, plan, [base], _OUTPUTS)
         display.notice(f"if interrupted, resume with the same command and --out {folder}")
         with open_pool(jobs, scheduler, display) as pool:
             study = _study(Search(base, space, goal, sign, stealthy, folder), trials, used)
             runner = Trials(pool, folder, display, allow_code)
-            runs = _SEARCH_SEEDS * trials + 2 * seeds
+            runs = _SEARCH_SEEDS * trials + len(used) + seeds
             ((attempts, table, unattacked),) = runner.run([study], "searching", runs)
-    worst = base.replace(
-        {"attack": attempts[0].attacks, "metrics.reference": True, "seed": used[_SEARCH_SEEDS]}
-    )
+        if unstable := unattacked["seed"][unattacked["status"] == "diverged"].tolist():
+            warnings.append(
+                f"the scenario diverges without any attack, with {len(unstable)} of {len(used)} "
+                f"seeds, so no attack on {plugin_name(summary['defence'])} was searched for"
+            )
+            display.warn(warnings[-1])
+    found = attempts[0] if attempts else Attempt([], math.nan, False)
+    seed = unstable[0] if unstable else used[_SEARCH_SEEDS]
+    worst = base.replace({"attack": found.attacks, "metrics.reference": True, "seed": seed})
     summary |= {
         "trials": len(attempts),
-        "attacks": attempts[0].attacks,
-        "harm_in_search": attempts[0].harm,
-        "noticed_in_search": attempts[0].noticed,
+        "attacks": found.attacks,
+        "harm_in_search": found.harm,
+        "noticed_in_search": found.noticed,
         **_interval("error", table["error"]),
         **_interval("spread", table["spread"]),
-        "spread_without_attack": float(unattacked["spread"].mean()),
+        "spread_without_attack": float(unattacked["spread"][_SEARCH_SEEDS:].mean()),
+        "diverged_without_attack": unstable,
         "noticed": int(table["detection_delay"].notna().sum()),
         "warnings": warnings,
         "changes": assignments(given.changes),
@@ -144,21 +155,29 @@ def worst_case(
     }
     write_files(folder, resolved_files(worst))
     tried = [asdict(each) | {"attacks": json.dumps(each.attacks)} for each in attempts]
-    write_csv(folder / "trials.csv", pd.DataFrame(tried))
+    write_csv(folder / "trials.csv", pd.DataFrame(tried, columns=[f.name for f in fields(Attempt)]))
     write_csv(folder / "results.csv", table)
-    write_json(folder / "worst-case.json", summary)
+    write_json(folder / FINDINGS, summary)
     return WorstCase(folder, worst, summary, table)
 
 
 def _study(search: Search, trials: int, seeds: list[int]) -> Study[tuple[list[Attempt], Any, Any]]:
-    """The attempts, and on the fresh seeds a table with the worst of them and one without."""
-    fresh = seeds[_SEARCH_SEEDS:]
+    """The attempts, a table of the worst of them on the fresh seeds, and one without attack.
+
+    If a run diverges without attack, no harm can be measured, and there are no attempts.
+    """
+    unattacked = yield from _table(search, [], seeds)
+    if (unattacked["status"] == "diverged").any():
+        return [], unattacked[_SEARCH_SEEDS:].reset_index(drop=True), unattacked
     if not (attempts := (yield from search.attempts(trials, seeds[:_SEARCH_SEEDS]))):
         raise ScenarioError("among: nobody hears these agents, so no such attack has any effect")
-    rows = yield from search.rows([attempts[0].attacks, []], fresh)
-    table, unattacked = map(pd.DataFrame, rows)
-    table.insert(0, "seed", fresh)
+    table = yield from _table(search, attempts[0].attacks, seeds[_SEARCH_SEEDS:])
     return attempts, table, unattacked
+
+
+def _table(search: Search, attacks: Attacks, seeds: list[int]) -> Study[Any]:
+    (rows,) = yield from search.rows([attacks], seeds)
+    return pd.DataFrame({"seed": seed} | row for seed, row in zip(seeds, rows, strict=True))
 
 
 def _is_unfinished(folder: Path) -> bool:

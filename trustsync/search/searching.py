@@ -11,7 +11,8 @@ from coordinator.measures.attempts import Attacks
 from coordinator.scenario.scenario import Scenario
 from trustsync.search.evolution import Evolution
 from trustsync.search.space import AttackSpace
-from trustsync.sweeps.trials import Rows, Study, attempting, in_users_terms
+from trustsync.sweeps.originals import in_users_terms, originals_of
+from trustsync.sweeps.trials import Rows, Study, attempting
 
 _GENERATIONS, _LEAST_GENERATION = 8, 8
 
@@ -55,7 +56,7 @@ class Search:
         found = yield from attempting(self.scenario, attempts, seeds)
         for attacks, own in zip(attempts, found, strict=True):
             for row in (row for row in own if row["status"] == "failed"):
-                cause = in_users_terms(row["message"], self.scenario)
+                cause = in_users_terms(row["message"], originals_of(self.scenario))
                 under = f"under the attack {attacks}" if attacks else "without attack"
                 raise RunError(f"{cause}\nThat was {under}. The same --out resumes.", self.folder)
         return found

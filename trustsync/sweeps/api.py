@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agents.plugins import allow, shipped
-from coordinator.errors import ScenarioError
 from coordinator.scenario.code import permit
 from coordinator.scenario.scenario import Scenario
-from coordinator.storage import user_path, write_json, write_whole
+from coordinator.storage import user_path, write_json
 from transport.platforms import cores
 from trustsync.catalogue import Source, load
 from trustsync.progress import Progress
@@ -17,7 +16,7 @@ from trustsync.report.cells import cell
 from trustsync.sweeps import table as tables
 from trustsync.sweeps.driving import Driver, Job
 from trustsync.sweeps.folder import SweepFolder
-from trustsync.sweeps.plan import part_path, point_files, prepare
+from trustsync.sweeps.plan import has_failed, part_path, point_files, prepare
 from trustsync.sweeps.pools import check_jobs, open_pool
 from trustsync.sweeps.report import study_lines, summary_latex, summary_text, write_sweep_report
 from trustsync.sweeps.worker import failure
@@ -45,7 +44,7 @@ class Sweep(SweepFolder):
         progress: bool = False,
         allow_code: bool = False,
     ) -> "Sweep":
-        """Runs what is still lacking, and writes the tables and the report.
+        """Runs what is still lacking or has failed, and writes the tables and the report.
 
         Args:
             jobs: How many worker processes; by default one for each core.
@@ -63,6 +62,8 @@ class Sweep(SweepFolder):
             permit(Scenario.read(foreign.parent.parent / "scenario.toml"), allow_code)
         with Progress(bars=progress) as display:
             display.notice(f"if interrupted, resume with: trustsync sweep {self.path}")
+            for path in self.edited:
+                display.warn(f"{path} has changed since the sweep began, whose copy of it runs")
             with open_pool(jobs, scheduler, display) as pool:
                 Driver(pool, self.path, display).run(self._lacking(display, allow_code))
             self.__dict__.pop("table", None)
@@ -80,7 +81,7 @@ class Sweep(SweepFolder):
         for batch in self.plan.batches():
             display.progress("sweeping", batch.first, self.plan.runs)
             part, problem = part_path(self.path, batch), self.plan.problems[batch.point]
-            if part.exists():
+            if part.exists() and (problem or not has_failed(part)):
                 continue
             if problem:
                 write_json(part, failure(len(batch.seeds), problem))
@@ -121,19 +122,15 @@ class Sweep(SweepFolder):
         Args:
             path: A `.tex` file for the means, or a `.csv` file for every run.
         """
-        file = user_path(path)
-        if (suffix := file.suffix.lower()) not in (".tex", ".csv"):
-            raise ScenarioError(f"{path}: cannot export a sweep to {suffix!r}: use .tex or .csv")
-        file.parent.mkdir(parents=True, exist_ok=True)
-        if suffix == ".csv":
-            tables.write_csv(file, self.table)
-        else:
-            write_whole(file, self.latex().encode(errors="replace"))
-        return file
+        return tables.export_study(path, self.table, self.latex)
 
-    def report(self) -> Path:
-        """Writes `report.html` and the figures."""
-        return write_sweep_report(self)
+    def report(self, figures: bool = True) -> Path:
+        """Writes `report.html`.
+
+        Args:
+            figures: Also write its figures for print, as PNG and PDF.
+        """
+        return write_sweep_report(self, figures)
 
 
 def open_sweep(path: str | os.PathLike[str] = "sweeps/latest") -> Sweep:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trustsync.report.labels import DEFENCE, defence_names
+from trustsync.report.labels import DEFENCE
 from trustsync.report.palette import COLOURS
 from trustsync.report.style import Style, defence_styles, line_style
 from trustsync.sweeps.folder import SweepFolder
@@ -36,18 +36,18 @@ def curves_of(sweep: SweepFolder, table: Any, keys: list[str]) -> list[Curve]:
         if key != DEFENCE and table.groupby([*chosen, key]).ngroups <= _MOST_CURVES:
             chosen.append(key)
     kinds = list(table[DEFENCE].unique()) if DEFENCE in chosen else list(sweep.plan.told)
-    names, styles = defence_names(kinds), defence_styles(kinds)
+    styles = defence_styles(kinds)
     if not chosen:
-        kind = kinds[0] if len(kinds) == 1 else None
-        return [Curve(names[kind], table, styles[kind]) if kind else Curve("all", table, _style(0))]
+        name, style = (kinds[0], styles[kinds[0]]) if len(kinds) == 1 else ("all", _style(0))
+        return [Curve(sweep.named(name), table, style)]
     curves, others = [], dict[tuple[Any, ...], int]()
     for values, rows in table.groupby(chosen, sort=False):
         point = dict(zip(chosen, values, strict=True))
         kind = point.pop(DEFENCE, None)
         style = _style(others.setdefault(tuple(point.values()), len(others)))
-        words = [f"{sweep.label(key)} = {brief(value)}" for key, value in point.items()]
+        words = [f"{sweep.label(key)} = {brief(sweep.named(v))}" for key, v in point.items()]
         if kind:
-            words.insert(0, names[kind])
+            words.insert(0, sweep.named(kind))
             style = styles[kind] | ({"marker": style["marker"]} if point else {})
         curves.append(Curve(", ".join(words), rows, style))
     return curves

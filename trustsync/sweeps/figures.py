@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from coordinator.errors import ScenarioError, suggestion
-from trustsync.report.labels import DEFENCE, defence_names
+from trustsync.report.labels import DEFENCE
 from trustsync.report.style import COLUMN, PAGE, PrintFigure, Style, legend, paper_style, plain
 from trustsync.sweeps.curves import HUGE, brief, curves_of, spans_decades
 from trustsync.sweeps.folder import SweepFolder
@@ -95,6 +95,10 @@ class SweepFigures:
     def _label(self, name: str) -> str:
         return plain(self._sweep.label(name), 32)
 
+    def _ticks(self, setter: Any, values: list[Any], **style: Any) -> None:
+        chosen = range(0, len(values), -(-len(values) // 10))
+        setter(chosen, [plain(brief(self._sweep.named(values[i]), 20)) for i in chosen], **style)
+
     def _of_columns(self, names: Sequence[str]) -> Figure:
         return self._means(self._along, names) if self._along else self._distributions(names)
 
@@ -120,7 +124,7 @@ class SweepFigures:
                 shown += list(y)
             axes.set(xlabel=self._label(along), ylabel=self._label(name))
             if not numeric:
-                _ticks(axes.set_xticks, along, places, rotation=25, ha="right")
+                self._ticks(axes.set_xticks, places, rotation=25, ha="right")
                 axes.set_xlim(-0.5, len(places) - 0.5)
             elif spans_decades(places):
                 axes.set_xscale("log")
@@ -181,8 +185,8 @@ class SweepFigures:
             figure.colorbar(image, ax=axes)
             axes.set(title=self._label(name), xlabel=self._label(across))
             axes.grid(False)
-            _ticks(axes.set_xticks, across, columns, rotation=45, ha="right")
-            _ticks(axes.set_yticks, down, rows)
+            self._ticks(axes.set_xticks, columns, rotation=45, ha="right")
+            self._ticks(axes.set_yticks, rows)
         figure.axes[0].set_ylabel(self._label(down))
         return figure
 
@@ -200,9 +204,3 @@ def _shift(k: int, count: int) -> float:
 
 def _is_numeric(column: Any) -> bool:
     return bool(column.dtype.kind in "if" and np.isfinite(column).all())
-
-
-def _ticks(setter: Any, key: str, values: list[Any], **style: Any) -> None:
-    names = list(defence_names(values).values()) if key == DEFENCE else values
-    chosen = range(0, len(values), -(-len(values) // 10))
-    setter(chosen, [plain(brief(names[i], 14)) for i in chosen], **style)

@@ -1,5 +1,6 @@
 """A sweep folder, opened: its plan, its table and its traces."""
 
+import filecmp
 import os
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ from coordinator.errors import ScenarioError
 from coordinator.scenario.scenario import Scenario
 from coordinator.schema.display import LabelsTable
 from coordinator.storage import user_path
+from trustsync.names import plugin_names, plugins_in, with_names
 from trustsync.report.labels import label_for
 from trustsync.sweeps import table as tables
 from trustsync.sweeps.plan import Plan, point_folder, read_settings
@@ -41,12 +43,24 @@ class SweepFolder:
         for point, texts in self.table.groupby("point")["warnings"].first().dropna().items():
             for text in texts.split("\n"):
                 points.setdefault(text, []).append(point)
-        grid, found = self.plan.points, []
+        grid, found = tables.point_table(self.plan).to_dict("index"), []
         for text, (first, *others) in points.items():
-            where = ", ".join(f"{key} = {value}"[:80] for key, value in grid[first].items())
+            where = ", ".join(f"{key} = {self.named(v)}"[:80] for key, v in grid[first].items())
             where += f", and {len(others)} more" * bool(others)
             found.append(text if len(others) + 1 == len(grid) else f"{text} (with {where})")
         return found
+
+    @property
+    def edited(self) -> list[str]:
+        """The user's plug-in files that no longer match the copies which the sweep runs."""
+        found = (
+            path
+            for point, originals in enumerate(self.plan.originals)
+            for name, path in originals.items()
+            if os.path.isfile(path)  # noqa: PTH113 (never raises)
+            and not filecmp.cmp(path, point_folder(self.path, point) / name, shallow=False)
+        )
+        return list(dict.fromkeys(found))
 
     def summary(self) -> Any:
         """A DataFrame with a row for each grid point: means, `_ci` half-widths and `_n` counts.
@@ -86,6 +100,19 @@ class SweepFolder:
     @cached_property
     def _labels(self) -> LabelsTable:
         return read_settings(self.path, self.plan.problems.index(None)).labels
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        values = (value for each in self.plan.grid.values() for value in tables.cells(each))
+        return plugin_names([*self.plan.told, *plugins_in(values)])
+
+    def named(self, value: Any) -> Any:
+        """A value of the grid as tables and figures have it, with a plug-in under its class's name.
+
+        Args:
+            value: As in the `table`.
+        """
+        return with_names(value, self._names) if isinstance(value, str) else value
 
     def label(self, name: str) -> str:
         """The words for a column of the table, as figures have them.

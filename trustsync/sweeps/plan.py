@@ -4,17 +4,17 @@ import hashlib
 import itertools
 import json
 import math
-import operator
+import shutil
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from agents.defences import BUILT_IN
 from coordinator import limits
 from coordinator.errors import ScenarioError, about
-from coordinator.scenario.code import permit
+from coordinator.scenario.code import is_in_memory, permit
 from coordinator.scenario.outline import assignments
 from coordinator.scenario.overrides import plain
 from coordinator.scenario.reading import read_toml
@@ -24,6 +24,7 @@ from coordinator.schema.settings import Settings
 from coordinator.schema.values import validate
 from coordinator.storage import claim, read_json, write_whole
 from coordinator.versions import library_versions
+from trustsync.sweeps.originals import originals_of
 
 FORMAT = 1
 PLAN = "sweep.json"
@@ -59,7 +60,8 @@ class Plan:
 
     `warnings` has each point's, and `readings` all points'. `changes` are the keys that were set
     for all points, in words, and `told` is what each defence knows. A plan of release 1 has none of
-    these four. `versions` are those of the libraries when it was made.
+    these four. `versions` are those of the libraries when it was made. `originals` has, for each
+    point, the user's files by the names of their copies; an older plan has none.
     """
 
     name: str
@@ -74,6 +76,7 @@ class Plan:
     changes: str | None = None
     told: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=library_versions)
+    originals: list[dict[str, str]] = field(default_factory=list)
 
     @property
     def points(self) -> list[dict[str, Any]]:
@@ -98,6 +101,14 @@ class Plan:
             for start in range(0, len(self.seeds), size)
         ]
 
+    def originals_at(self, point: int) -> dict[str, str]:
+        """Those of one point."""
+        return self.originals[point] if self.originals else {}
+
+    def write(self, folder: Path) -> None:
+        """Writes it in a sweep folder."""
+        write_whole(folder / PLAN, json.dumps({"format": FORMAT} | asdict(self)).encode())
+
     @classmethod
     def read(cls, folder: Path) -> "Plan":
         """The plan in a sweep folder."""
@@ -107,6 +118,7 @@ class Plan:
         if data.get("format") != FORMAT:
             raise ScenarioError(f"{folder / PLAN}: format: this trustsync reads format {FORMAT}")
         data = {"warnings": [], "readings": [], "changes": None, "told": {}, "versions": {}} | data
+        data.setdefault("originals", [])
         try:
             return cls(**{key: data[key] for key in cls.__annotations__})
         except KeyError as error:
@@ -123,6 +135,7 @@ class _Point:
     warnings: list[str] = field(default_factory=list)
     readings: list[str] = field(default_factory=list)
     told: dict[str, str] = field(default_factory=dict)
+    originals: dict[str, str] = field(default_factory=dict)
 
 
 def point_folder(folder: Path, point: int) -> Path:
@@ -139,6 +152,11 @@ def most_copies(scenario: Scenario) -> int:
 def part_path(folder: Path, batch: Batch) -> Path:
     """Where a batch's result is. It appears whole, so its presence means that the batch is done."""
     return folder / "parts" / f"{batch.first:07d}.json"
+
+
+def has_failed(part: Path) -> bool:
+    """Whether a run of that result failed. To resume is also to try such a batch again."""
+    return any(row["status"] == "failed" for row in read_json(part)["rows"])
 
 
 def read_settings(folder: Path, point: int) -> Settings:
@@ -199,30 +217,61 @@ def prepare(
         readings=list(dict.fromkeys(text for point in resolved for text in point.readings)),
         changes=assignments({k: v for k, v in base.changes.items() if k not in values}),
         told={kind: text for point in resolved for kind, text in point.told.items()},
+        originals=[point.originals for point in resolved],
     )
     if out and (out / PLAN).is_file():
-        if not _holds(out, plan, files):
-            raise ScenarioError(f"{out} holds a different sweep, and nothing is overwritten")
-        folder = out
+        _take_over(folder := out, plan, files)
     else:
         folder = claim(out, Path("sweeps"), base.name, PLAN, _OURS)
-        write_whole(folder / PLAN, json.dumps({"format": FORMAT} | asdict(plan)).encode())
+        plan.write(folder)
     (folder / "parts").mkdir(exist_ok=True)
     for point, each in enumerate(files):
         write_files(point_folder(folder, point), each)
     return folder
 
 
-def _holds(folder: Path, plan: Plan, files: Sequence[Files]) -> bool:
-    """Whether a folder has the same sweep, which another release may have spelled otherwise."""
+def _take_over(folder: Path, plan: Plan, files: Sequence[Files]) -> None:
+    """Refuses a folder with another sweep. Points whose plug-ins were mended start again."""
     known = Plan.read(folder)
     if known.digest == plan.digest:
-        return True
-    if (known.grid, known.seeds, known.traces) != (plan.grid, plan.seeds, plan.traces):
-        return False
-    paths = (point_folder(folder, point) / "scenario.toml" for point in range(len(files)))
-    stored = (resolved_files(Scenario.read(path)) if path.is_file() else {} for path in paths)
-    return all(map(operator.eq, map(_substance, stored), map(_substance, files)))
+        return
+    for key in ("grid", "seeds", "traces"):
+        if getattr(known, key) != getattr(plan, key):
+            raise _different(folder, key)
+    changed = set()
+    for point, wanted in enumerate(map(_substance, files)):
+        path = point_folder(folder, point) / "scenario.toml"
+        # Another release may have spelled the same scenario otherwise.
+        stored = _substance(resolved_files(Scenario.read(path)) if path.is_file() else {})
+        if stored == wanted:
+            continue
+        if path.is_file():  # or it could not run, and has no results to lose
+            if problem := plan.problems[point]:
+                raise ScenarioError(problem)
+            if stored["scenario.toml"] != wanted["scenario.toml"]:
+                raise _different(folder, "scenario")
+            if not _may_be_mended(folder, known, files[point]):
+                raise _different(folder, "code")
+        changed.add(point)
+    for batch in (batch for batch in known.batches() if batch.point in changed):
+        part_path(folder, batch).unlink(missing_ok=True)
+        shutil.rmtree(point_folder(folder, batch.point), ignore_errors=True)
+    if changed:
+        sizes = [(plan if point in changed else known).sizes[point] for point in range(len(files))]
+        replace(plan, sizes=sizes).write(folder)
+
+
+def _may_be_mended(folder: Path, known: Plan, files: Files) -> bool:
+    """Code may differ after a failure. A class without a file may until the sweep has finished."""
+    parts = [part_path(folder, each) for each in known.batches() if not known.problems[each.point]]
+    return any(has_failed(p) if p.exists() else is_in_memory(files.values()) for p in parts)
+
+
+def _different(folder: Path, what: str) -> ScenarioError:
+    return ScenarioError(
+        f"{folder} holds a different sweep, which differs in its {what}, "
+        "and nothing is overwritten: choose another --out"
+    )
 
 
 def _substance(files: Files) -> dict[str, Any]:
@@ -285,4 +334,5 @@ def _resolve(base: Scenario, point: dict[str, Any], allow_code: bool, share: int
         warnings=scenario.warnings,
         readings=scenario.readings,
         told={kind: (deployment.monitor if deployment else BUILT_IN[kind]).told},
+        originals=originals_of(scenario),
     )

@@ -1,6 +1,8 @@
 """A sweep's tidy table, one row for each run, and its statistics for each grid point."""
 
 import json
+import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +11,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from coordinator.errors import ScenarioError
-from coordinator.storage import read_json, write_whole
+from coordinator.storage import PathLike, read_json, user_path, write_whole
 from trustsync.export import as_text
+from trustsync.sweeps.originals import in_users_terms
 from trustsync.sweeps.plan import PLAN, Batch, Plan, part_path
 
 FIGURES = (
@@ -51,12 +54,12 @@ def read_table(folder: Path, plan: Plan) -> Any:
     rows = []
     for batch, part in read_parts(folder, plan):
         planned = plan.warnings[batch.point] if plan.warnings else []
-        shared = {
-            "point": batch.point,
-            "warnings": "\n".join(planned + part.get("warnings", [])) or None,
-        }
+        originals = plan.originals_at(batch.point)
+        warned = [in_users_terms(text, originals) for text in part.get("warnings", [])]
+        shared = {"point": batch.point, "warnings": "\n".join(planned + warned) or None}
         for i, (seed, row) in enumerate(zip(batch.seeds, part["rows"], strict=True)):
             row.pop("trace", None)
+            row["message"] = row.get("message") and in_users_terms(row["message"], originals)
             rows.append({"row": batch.first + i, "seed": seed} | row | shared)
     figures = [*FIGURES, "score", "null_score"]
     standard = ["seed", "status", *figures, "message", "warnings", *TRAFFIC]
@@ -107,6 +110,19 @@ def write_csv(path: Path, table: Any) -> None:
     write_whole(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 
 
+def export_study(path: PathLike, table: Any, latex: Callable[[], str]) -> Path:
+    """Writes a study's table or its LaTeX, as the suffix says."""
+    file = user_path(path)
+    if (suffix := file.suffix.lower()) not in (".tex", ".csv"):
+        raise ScenarioError(f"{path}: cannot export a study to {suffix!r}: use .tex or .csv")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    if suffix == ".csv":
+        write_csv(file, table)
+    else:
+        write_whole(file, latex().encode(errors="replace"))
+    return file
+
+
 def statistics(table: Any, by: list[str]) -> Any:
     """For each group: its runs, and each figure's mean, 95% half-width (Student's t) and count."""
     values = table[[*FIGURES, *TRAFFIC, *measures_in(table)]].astype("float64")
@@ -126,6 +142,13 @@ def statistics(table: Any, by: list[str]) -> Any:
 def half_width(standard_error: Any, count: Any) -> Any:
     """That of a mean's 95% confidence interval, by Student's t."""
     return standard_error * stdtrit(count - 1, 0.975)
+
+
+def interval_text(mean: float, width: float) -> str:
+    """A mean, and its half-width unless that is nil or unknown."""
+    if not math.isfinite(mean):
+        return {math.inf: "∞", -math.inf: "−∞"}.get(mean, "–")
+    return f"{mean:.3g}" + (f" ± {width:.2g}" if 1e-9 * abs(mean) < width < math.inf else "")
 
 
 def roc(scores: Any, nulls: Any) -> tuple[Any, Any, float]:

@@ -2,14 +2,13 @@
 
 A study is a generator: it yields tasks, is sent their rows, and returns its findings. Each result
 is kept under the digest of its task. So after an interruption the study simply starts again, and
-finds what it asks for already there, unless a plug-in has changed since.
+finds what it asks for already there, unless a plug-in has been mended since.
 """
 
 import hashlib
 import json
 import math
 import os
-import re
 from collections.abc import Generator, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -20,13 +19,14 @@ import msgpack
 from coordinator.errors import ScenarioError
 from coordinator.measures.attempts import Attacks
 from coordinator.scenario.attacks import second_kind
+from coordinator.scenario.code import is_in_memory
 from coordinator.scenario.saving import resolved_files
 from coordinator.scenario.scenario import Scenario
 from coordinator.storage import claim, jsonable, read_json, user_path, write_json
 from coordinator.versions import __version__
 from trustsync.progress import Progress
 from trustsync.sweeps.driving import Driver, Job
-from trustsync.sweeps.plan import most_copies
+from trustsync.sweeps.plan import has_failed, most_copies
 from trustsync.sweeps.pools import Pool
 from trustsync.sweeps.worker import Task, runs_of
 
@@ -83,17 +83,22 @@ def claim_or_resume(
     parent: Path,
     name: str,
     plan: dict[str, Any],
+    scenarios: Sequence[Scenario],
     outputs: Sequence[str],
 ) -> Path:
-    """A new folder for a plan, or `out` if that has the same one.
+    """A new folder for a plan, or `out` if that has the same one, less the results that failed.
 
-    The plan's `code` may differ while the first of the `outputs`, which is written last, is not
-    there: the user has mended a plug-in.
+    The files that the `scenarios` name are the plan's `code`. That may differ after a failure,
+    since the user has mended it. A class without a file cannot be compared with an earlier
+    program's, so it may differ until the first of the `outputs`, which is written last, is there.
     """
-    plan = jsonable(plan)
+    files = [resolved_files(scenario) | {"scenario.toml": b""} for scenario in scenarios]
+    plan, failed = jsonable(plan) | {"code": hashlib.sha256(msgpack.packb(files)).hexdigest()}, []
     if out and (stored := user_path(out) / PLAN).is_file():
         folder, known = stored.parent, read_json(stored)
-        known |= {} if (folder / outputs[0]).exists() else {"code": plan["code"]}
+        failed, finished = failed_parts(folder), (folder / outputs[0]).exists()
+        if failed or (not finished and any(is_in_memory(each.values()) for each in files)):
+            known["code"] = plan["code"]
         if differing := [key for key in plan if known.get(key) != plan[key]]:
             raise ScenarioError(
                 f"{out} holds other work, which differs in its {differing[0]}, "
@@ -102,24 +107,14 @@ def claim_or_resume(
     else:
         folder = claim(out, parent, name, PLAN, [*outputs, "parts"])
     write_json(folder / PLAN, plan)
-    (folder / "parts").mkdir(exist_ok=True)
+    for part in failed:
+        part.unlink()
     return folder
 
 
-def in_users_terms(message: str, scenario: Scenario) -> str:
-    """A worker's message, with the user's own files in place of its copies."""
-    homes = [scenario.resources.locate(name) for name in scenario.resources.code]
-
-    def original(match: re.Match[str]) -> str:
-        return str(next((p for home in homes if (p := home.parent / match[1]).exists()), match[0]))
-
-    return re.sub(r"(?:[^\s(]*[/\\])?\bfiles[/\\]([\w./\\-]+\.(?:py|fmu))", original, message)
-
-
-def code_digest(*scenarios: Scenario) -> str:
-    """What identifies the files that some scenarios name, with those that their plug-ins import."""
-    files = (resolved_files(scenario) | {"scenario.toml": b""} for scenario in scenarios)
-    return hashlib.sha256(msgpack.packb(list(files))).hexdigest()
+def failed_parts(folder: Path) -> list[Path]:
+    """The results in a study's folder that have a run which failed."""
+    return list(filter(has_failed, folder.glob("parts/*.json")))
 
 
 class Trials:
@@ -127,6 +122,7 @@ class Trials:
 
     def __init__(self, pool: Pool, folder: Path, display: Progress, allow_code: bool) -> None:
         self._pool, self._folder, self._display, self.allow_code = pool, folder, display, allow_code
+        (folder / "parts").mkdir(exist_ok=True)
 
     def run(self, studies: Sequence[Study[Findings]], phase: str, runs: int = 0) -> list[Findings]:
         """Their findings. They take turns in rounds, so that a pool has enough to do.
@@ -150,7 +146,7 @@ class Trials:
                 awaited[number] = list(map(self._part, tasks))
                 done += sum(map(runs_of, tasks)) if runs else 1
                 for part, task in zip(awaited[number], tasks, strict=True):
-                    if not part.exists() or any(row["status"] == "failed" for row in _read(part)):
+                    if not part.exists():
                         yield Job(part, task | {"allow_code": self.allow_code})
 
         driver = Driver(self._pool, self._folder, self._display)
