@@ -122,7 +122,8 @@ def describe(error: BaseException, member: str = "") -> str:
     if isinstance(error, PluginFailure):
         return str(error)
     text = str(error) if isinstance(error, ContractError) else f"{type(error).__name__}: {error}"
+    without_file = {kind.__module__ for kind in IN_MEMORY.values()}
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        if frame.f_globals.get("__name__", "").startswith(MODULE):
+        if (name := frame.f_globals.get("__name__", "")).startswith(MODULE) or name in without_file:
             return f"{text} ({frame.f_code.co_filename}, line {line})"
     return f"{text} (in {member})" if member and not isinstance(error, ContractError) else text

@@ -101,6 +101,7 @@ def _rows(metrics: Metrics, message_bytes: Array, dt: float) -> list[dict[str, A
         figures[each.name] = each.value
         if each.measure.limit is not None:
             figures[f"{each.name}_failed_at"] = each.failed_at
+    figures["diverged"] = figures["diverged"] | metrics.blew_up()
     columns = [np.ravel(values).tolist() for values in figures.values()]
     rows = [dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True)]
     for row in rows:
