@@ -33,12 +33,13 @@ class Declared(NamedTuple):
 class Boundary:
     """Loads the `allowed` plug-ins of one run, and collects `warnings` about what they do.
 
-    `at_first` has the state of each of its `modules` when that had just been loaded.
+    Its `notes` are those warnings that it has without looking. `at_first` has the state of each of
+    its `modules` when that had just been loaded.
     """
 
     def __init__(self, allowed: Allowed) -> None:
         self.allowed, self.modules = allowed, Modules(allowed, self._remember)
-        self._notes: dict[str, None] = {}
+        self.notes: dict[str, None] = {}
         self._generators: object = None
         self.at_first: dict[ModuleType | type, state.Snapshot] = {}
 
@@ -65,12 +66,12 @@ class Boundary:
 
     def note(self, warning: str) -> None:
         """Adds a warning, once."""
-        self._notes[warning] = None
+        self.notes[warning] = None
 
     def warnings(self) -> list[str]:
         """What the plug-ins have done so far that can make a result wrong."""
         if self._generators is None:
-            return [*self._notes]
+            return [*self.notes]
         if state.global_generators() != self._generators:
             self.note(global_draws())
         for file in self.modules.unstored:
@@ -79,7 +80,7 @@ class Boundary:
                 "a sweep: put it beside the plug-in, and name it in an import statement"
             )
         changed = state.differences(_named(self.at_first), self.shared_now())
-        return [*self._notes, *map(shared_state, changed)]
+        return [*self.notes, *map(shared_state, changed)]
 
     def shared_now(self) -> state.Snapshot:
         """What all instances have in common, as it is now."""
@@ -175,9 +176,8 @@ class Guest:
             name = "message_fields" if kind is MessageField else "logged_quantities"
             raise ContractError(f"{self.name}.{name} must be a list of {kind.__name__}")
         for each in listed:
-            shape = (links if each.per_link else rows) + (
-                () if each.width is None else (each.width,)
-            )
+            shape = links if each.per_link else rows
+            shape += () if each.width is None else (each.width,)
             attribute, bounds = each.attribute or each.name, (-np.inf, np.inf)
             if kind is MessageField:
                 bounds = each.low, each.high

@@ -30,6 +30,12 @@ class Modules:
         self._folders: dict[Path, _Folder] = {}
 
     @property
+    def sources(self) -> dict[str, bytes]:
+        """The content of each file that it has taken, by its path."""
+        files = (file for folder in self._folders.values() for file in folder.files.items())
+        return {str(path): _source(path, digest) for path, digest in files}
+
+    @property
     def unstored(self) -> list[str]:
         """The files that plug-ins have imported from their folders, but no scenario has read."""
         return sorted(file for folder in self._folders.values() for file in folder.unstored)
@@ -42,27 +48,30 @@ class Modules:
         path = allowed_path(plugin, self._allowed)
         folder = self._folders.setdefault(path.parent, _Folder(path.parent, self._ready))
         folder.take(plugin.helpers)
-        return folder.run(MODULE + plugin.digest[:16], path, plugin.digest)
+        folder.files[path] = plugin.digest
+        return folder.run(MODULE + plugin.digest[:16], path)
 
 
 class _Folder:
     """Serves the `import` statements of one folder's modules.
 
     Python would keep a helper under its name for good, and give it to any plug-in that asks.
+    `files` has the digest of each one that it may run.
     """
 
     def __init__(self, path: Path, ready: Callable[[ModuleType], None]) -> None:
         self.path, self._ready, self._running = path, ready, 0
         self.modules: dict[str, ModuleType] = {}
+        self.files: dict[Path, str] = {}
         self.unstored: set[str] = set()
-        self._helpers: dict[str, tuple[Path, str]] = {}
+        self._helpers: dict[str, Path] = {}
 
     def take(self, helpers: dict[str, str]) -> None:
         """Reads some helpers now, so that an edit during the run changes nothing."""
         for file, digest in helpers.items():
             _source(self.path / file, digest)
             name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-            self._helpers[name] = self.path / file, digest
+            self._helpers[name], self.files[self.path / file] = self.path / file, digest
 
     def has(self, name: str) -> bool:
         """Whether a dotted name is that of a helper, or of a folder with some."""
@@ -75,16 +84,16 @@ class _Folder:
         package, _, last = name.rpartition(".")
         parent = self.helper(package) if package else None
         is_new = _HELPER + name not in self.modules
-        without_file = self.path.joinpath(*name.split("."), "__init__.py"), ""
-        module = self.run(_HELPER + name, *self._helpers.get(name, without_file))
+        path = self._helpers.get(name) or self.path.joinpath(*name.split("."), "__init__.py")
+        module = self.run(_HELPER + name, path)
         if parent and is_new:
             setattr(parent, last, module)
         return module
 
-    def run(self, name: str, path: Path, digest: str) -> ModuleType:
+    def run(self, name: str, path: Path) -> ModuleType:
         """Makes a module once. Dataclasses, pickle and numba look for it in `sys.modules`."""
         if name not in self.modules:
-            code = _code(path, digest) if digest else ""
+            code = _code(path, self.files[path]) if path in self.files else ""
             is_package = name.startswith(_HELPER) and path.name == "__init__.py"
             spec = ModuleSpec(name, None, origin=str(path))
             spec.submodule_search_locations = [str(path.parent)] if is_package else None

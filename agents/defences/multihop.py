@@ -65,7 +65,7 @@ class Multihop(Filtering):
     @classmethod
     def design(cls, basis: DesignBasis, options: MultihopOptions) -> Design:
         if options.F > _LARGEST_F:
-            raise DesignError(f"F: multihop takes at most {_LARGEST_F}")
+            raise DesignError(f"F: {cls.__name__.lower()} takes at most {_LARGEST_F}")
         settings = []
         for i, heard in enumerate(basis.senders):
             paths = [

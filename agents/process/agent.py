@@ -1,6 +1,7 @@
 """An agent as a process: its line to the coordinator, and its duties between steps."""
 
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import zmq
@@ -50,6 +51,7 @@ class AgentProcess:
         self._halts: dict[str, Timing] = {}
         self.control.lull = boot["lull"]
         self._setup: Message = {}
+        self._warned: set[str] = set()
         self._wake_at: int | None = None
         self.going = False
 
@@ -82,7 +84,7 @@ class AgentProcess:
 
     def linger(self) -> None:
         """Reports the end, and serves its neighbours until the launcher ends it."""
-        self.warn()
+        self._warn(self.group.boundary.warnings())
         self.flush(counts=True)
         self.send("done")
         while True:
@@ -122,6 +124,7 @@ class AgentProcess:
         """Sends the recorded steps, which is also how the coordinator learns of progress."""
         self._flushed_at = time.monotonic()
         if self.group.recorder.count:
+            self._warn(self.group.boundary.notes)  # first, since these steps may end the run
             block = self.group.recorder.take().first_seed()
             state = self.group.checkpoint() if self._setup["checkpoints"] else None
             self.send(
@@ -133,21 +136,21 @@ class AgentProcess:
             channel, timing = self.group.channel.counts(), vars(self.punctuality)
             self.send("counts", channel=channel, timing=timing, **self.neighbours.counts())
 
-    def warn(self) -> None:
-        """Tells the coordinator what the plug-ins have done that can make a result wrong."""
-        for warning in self.group.boundary.warnings():
-            self.send("warning", text=warning.encode(errors="replace").decode())
-
     def halt(self) -> None:
         """Stands still for a planned crash or pause. The coordinator sends the real signal."""
         name = min(self._halts, key=lambda name: self._halts[name].start)
-        self.warn()
+        self._warn(self.group.boundary.warnings())
         self.flush(counts=True)
         self.send("halted", name=name, step=self.step, state=self.group.checkpoint())
         self._wake_at = None
         while self._wake_at is None:
             self.wait(subscriptions=True)
         self._resume(self._wake_at)
+
+    def _warn(self, warnings: Iterable[str]) -> None:
+        for warning in (text for text in warnings if text not in self._warned):
+            self._warned.add(warning)
+            self.send("warning", text=warning.encode(errors="replace").decode())
 
     def _resume(self, step: int) -> None:
         """Lets the plant catch up with a step, without falling silent however long that takes."""

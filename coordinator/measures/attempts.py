@@ -63,6 +63,7 @@ def measure_apart(
     for variant, metrics in zip(variants, found, strict=True):
         plans = [variant.injections] * len(seeds)
         simulation = Simulation(scenario, seeds, allowed, attacks=plans, layout=layout, apart=True)
+        metrics.simulations.append(simulation)
         while count := min(simulation.capacity, scenario.steps - simulation.step):
             metrics.push(simulation.advance(count))
     return found

@@ -23,6 +23,7 @@ from agents.specs import Spec, to_wire
 from coordinator.errors import ScenarioError
 from coordinator.scenario.attacks import SecondKind
 from coordinator.scenario.combinations import check_attack, check_parts, check_plant
+from coordinator.scenario.helpers import unseeded_generators
 from coordinator.scenario.in_memory import unlike_their_files
 from coordinator.scenario.injection import Injection
 from coordinator.scenario.injections import Injections
@@ -86,7 +87,9 @@ class Deployment:
             if isinstance(error, ScenarioError) or not allowed:
                 raise
             raise ScenarioError(f"a plug-in failed to load: {describe(error)}") from None
-        self.code_warnings += [*unlike_their_files(self._boundary), *self._boundary.warnings()]
+        self.code_warnings += unlike_their_files(self._boundary)
+        self.code_warnings += unseeded_generators(self._boundary.modules.sources)
+        self.code_warnings += self._boundary.warnings()
         self.warnings += self.code_warnings
 
     def group(

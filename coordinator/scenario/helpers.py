@@ -2,7 +2,7 @@
 
 import ast
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
 from pathlib import Path
 
@@ -24,12 +24,15 @@ def helpers_of(source: bytes, folder: Path) -> dict[str, bytes]:
     return found
 
 
-def unseeded_generators(source: bytes) -> Iterator[int]:
-    """The lines in which some code makes a generator without a seed."""
-    for node in _nodes(source):
+def unseeded_generators(sources: Mapping[str, bytes]) -> Iterator[str]:
+    """Warns of each line in some files that makes a generator without a seed."""
+    for file, node in ((name, each) for name in sources for each in _nodes(sources[name])):
         match node:
             case ast.Call(ast.Name(name) | ast.Attribute(_, name), [], []) if name in _GENERATORS:
-                yield node.lineno
+                yield (
+                    f"{file}, line {node.lineno}: a generator without a seed gives other numbers "
+                    "in every run: draw from self.rng"
+                )
 
 
 def _files(name: str, folder: Path) -> list[Path]:

@@ -7,7 +7,6 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from agents.defences import BUILT_IN
-from coordinator.scenario.helpers import unseeded_generators
 from coordinator.scenario.injections import Injections
 from coordinator.scenario.population import Population
 from coordinator.scenario.resources import Resources
@@ -27,7 +26,6 @@ def warnings_of(population: Population, injections: Injections, resources: Resou
     found += [f"physical: {note}" for note in population.links.physical.notes]
     found += _on_timing(settings, injections, population.steps, resources)
     found += _on_actuators(population)
-    found += _on_randomness(resources)
     noise = settings.noise
     if (noise.correlation_time or noise.degrees_of_freedom) and not (noise.link or noise.sensor):
         found.append("noise: only link and sensor noise is shaped, and there is none")
@@ -56,17 +54,6 @@ def warnings_of(population: Population, injections: Injections, resources: Resou
     if given and not _is_near(used, given):
         found.append(f"defence.window: {used:g} s is used, not {given:g}")
     return found
-
-
-def _on_randomness(resources: Resources) -> Iterator[str]:
-    for name, helpers in resources.helpers.items():
-        own = {} if name.lower().endswith(".fmu") else {name: resources.code[name]}
-        for file, source in (own | helpers).items():
-            for line in unseeded_generators(source):
-                yield (
-                    f"{file}, line {line}: a generator without a seed gives other numbers in "
-                    "every run: draw from self.rng"
-                )
 
 
 def readings_of(population: Population, resources: Resources) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -81,24 +82,26 @@ class Resources:
         """How agents find "file.py:Class", or "file.fmu". The file is read here, never run."""
         name, chosen = split_plugin(kind)
         if name not in self.code:
-            self.code[name], self.helpers[name] = self._read_code(name, bool(chosen))
+            self.code[name], self.helpers[name] = self._read_code(name)
         helpers = {path: digest(content) for path, content in self.helpers[name].items()}
         return Plugin(name, chosen, digest(self.code[name]), helpers)
 
     def with_current_code(self) -> "Resources":
         """Itself or, if a plug-in or a helper has been edited, resources that read those again."""
-        for name, content in self.code.items():
-            if self._read_code(name, not name.lower().endswith(".fmu")) != (
-                content,
-                self.helpers[name],
-            ):
-                return replace(self, code={}, helpers={})
-        return self
+        held = {name: (content, self.helpers[name]) for name, content in self.code.items()}
+        with suppress(ScenarioError):  # the file may be one that only a related scenario names
+            if all(self._read_code(name) == files for name, files in held.items()):
+                return self
+        return self.without_code()
 
-    def _read_code(self, name: str, is_python: bool) -> tuple[bytes, dict[str, bytes]]:
+    def without_code(self) -> "Resources":
+        """Resources that have yet to read any plug-in."""
+        return replace(self, code={}, helpers={})
+
+    def _read_code(self, name: str) -> tuple[bytes, dict[str, bytes]]:
         if name in in_memory.SOURCES:
             return in_memory.SOURCES[name], {}
-        path = self.locate(name)
+        path, is_python = self.locate(name), name.endswith(".py")
         most = limits.SCENARIO_BYTES if is_python else limits.DATA_FILE_BYTES
         if not path.is_file() or path.stat().st_size > most:
             raise ScenarioError(f"{path}: no such plug-in file, or it is over the size limit")

@@ -139,7 +139,7 @@ class Scenario:
         self.__dict__, luggage = state
         if classes := in_memory.unpack(luggage):  # their kinds may mean other classes here
             data, changes = in_memory.with_classes([self._data, self.changes], classes)
-            here = Scenario(data, self.source, self.resources)
+            here = Scenario(data, self.source, self.resources.without_code())
             self.__dict__ = vars(here) | {"changes": plain(changes)}
 
     def __repr__(self) -> str:

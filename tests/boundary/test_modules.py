@@ -125,6 +125,10 @@ def test_a_class_that_differs_from_its_file_earns_a_warning(monkeypatch):
         kind.level = 0.25
         with pytest.warns(UserWarning, match=r"given\.Mine\.level is not as .*given\.py has it"):
             assert commanded(run(scenario, changes, allow_code=True)) == 1
+        with pytest.warns(UserWarning, match="is not as"):
+            trustsync.sweep(
+                trustsync.load(scenario, changes), seeds=1, jobs=1, allow_code=True, report=False
+            )
         assert commanded(run(scenario, {"command.0.signal.kind": type("Sub", (kind,), {})})) == 0.25
     finally:
         del sys.modules["given"]

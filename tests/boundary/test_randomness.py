@@ -76,7 +76,14 @@ def test_so_it_does_in_a_sweep_and_for_a_generator_without_a_seed():
         plugin("law", "random.random()"), seeds=2, jobs=1, allow_code=True, report=False
     ).table
     assert table["warnings"].str.contains("draws from np.random or random").all()
-    scenario = trustsync.load(plugin("law", "np.random.default_rng().random()"))
-    assert [text[:45] for text in scenario.warnings] == [
-        "mine.py, line 9: a generator without a seed g"
-    ]
+    with pytest.warns(UserWarning, match=r"mine\.py, line 9: a generator without a seed"):
+        run(plugin("law", "np.random.default_rng().random()"), allow_code=True)
+
+
+@pytest.mark.slow
+def test_so_it_does_in_a_search_and_the_benchmark():
+    scenario, options = plugin("monitor", "random.random()"), {"jobs": 1, "allow_code": True}
+    with pytest.warns(UserWarning, match="draws from np"):
+        trustsync.worst_case(scenario | {"duration": 2.0}, trials=5, seeds=2, **options)
+    with pytest.warns(UserWarning, match="draws from np"):
+        trustsync.benchmark("mine.py:Mine", tracks="no attack", quick=True, **options)

@@ -40,7 +40,9 @@ def stiff(rate, members=""):
 @pytest.mark.parametrize("rate", [320, 5000])
 def test_a_stiff_plant_blows_up_and_the_advice_mends_it(rate, inline):
     with pytest.warns(UserWarning, match="too long for Mine.derivative.* substeps = ") as caught:
-        result = run(stiff(rate), allow_code=True, inline=inline)
+        result = run(
+            stiff(rate), {"duration": 1.0 if rate < 1000 else 100.0}, allow_code=True, inline=inline
+        )
     assert "blew up" in dict(verdict_lines(result))["Result"].lower()
     advice = next(str(each.message) for each in caught if "substeps" in str(each.message))
     mended = run(
@@ -64,6 +66,7 @@ def test_a_loop_that_lag_makes_unstable_blows_up_and_an_attack_or_a_start_at_zer
     assert result.status == "finished" and dict(verdict_lines(result))["Result"].startswith(
         "BLEW UP"
     )
+    assert trustsync.sweep(slowed, seeds=1, jobs=1, report=False).table["status"][0] == "diverged"
     attacked = five(duration=20.0, defence={"kind": "none"}, attack=[attack(5)])
     for changes in ({}, {"initial.box": 0.0, "noise.link": 0.0}):
         summary = run(attacked, changes).summary
@@ -81,7 +84,7 @@ def in_units(kind, size, time, given):
         control={"c": 2.0, "K": [[1.35, 0.41]]},
         graph={"edges": FIVE},
         initial={"states": states} if given else {"box": 5.0 * size},
-        noise={"link": 0.1 * size * given},
+        noise={"link": 0.1 * size * (given or kind == "multihop")},  # or rounding breaks its ties
         defence={"kind": kind, "window": 0.5 * time, "kappa": 5 / time},
         metrics={"tail": 2.0 * time},
         attack=[attack(5, 10.0 * time, sine)],

@@ -25,7 +25,7 @@ from fmu.lags import (
 )
 
 import trustsync
-from detection.compiling import cache_home
+from detection.kernel_cache import cache_home
 
 ONCE = {"canBeInstantiatedOnlyOncePerProcess": True}
 CRASH = {"kind": "crash", "agent": 2, "start": 0.1, "stop": 0.3}

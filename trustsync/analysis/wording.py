@@ -14,10 +14,11 @@ def analysis_lines(analysis: dict[str, Any]) -> list[tuple[str, str]]:
     eigenvalues = [complex(*value) for value in analysis["spectrum"]]
     extremes = "" if analysis["spectrum_complete"] else " (the extreme ones only)"
     largest, bound = max(map(abs, eigenvalues)), "at most " * analysis["spectrum_bounded"]
+    spectrum = listing(show(value, largest) for value in eigenvalues)
     lines += [
         (
             "Spectrum",
-            f"{listing(map(show, eigenvalues))}; largest |λ| {bound}{largest:.4g}{extremes}",
+            f"{spectrum}; largest |λ| {bound}{largest:.4g}{extremes}",
         ),
         ("Gains", _gains(analysis)),
         (

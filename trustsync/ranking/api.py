@@ -24,6 +24,7 @@ from trustsync.ranking.page import ranking_text, write_page
 from trustsync.ranking.running import results
 from trustsync.report.cells import cell
 from trustsync.report.latex import tabular
+from trustsync.sweeps.originals import in_users_terms, originals_of
 from trustsync.sweeps.pools import check_jobs, open_pool
 from trustsync.sweeps.table import export_study, write_csv
 from trustsync.sweeps.trials import Trials, claim_or_resume, failed_parts
@@ -180,9 +181,14 @@ def benchmark(
         if (folder / "parts").exists() or not (folder / SUMMARY).exists():
             display.notice(f"if interrupted, resume with the same command and --out {folder}")
             with open_pool(jobs, scheduler, display) as pool:
-                table = results(
-                    Trials(pool, folder, display, allow_code), chosen, field, seed, quick
-                )
+                trials = Trials(pool, folder, display, allow_code)
+                table = results(trials, chosen, field, seed, quick)
+            originals = {k: v for sample in samples for k, v in originals_of(sample).items()}
+            warned = [text for entrant in field.values() for text in entrant.warnings]
+            warned += [in_users_terms(text, originals) for text in trials.code_warnings]
+            about["warnings"] = warned = [*dict.fromkeys(warned)]
+            for warning in warned:
+                display.warn(warning)
             _write(folder, about, table, {name: each.told for name, each in field.items()})
             if not failed_parts(folder):  # or the same call makes those runs again, and only those
                 shutil.rmtree(folder / "parts")

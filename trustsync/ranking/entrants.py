@@ -14,11 +14,12 @@ from trustsync.ranking.networks import Keys
 
 @dataclass(frozen=True)
 class Entrant:
-    """Its `keys` of `[defence]`, what it is `told`, and a `sample` scenario with it."""
+    """Its `keys` of `[defence]`, what it is `told`, a `sample` scenario, and its `warnings`."""
 
     keys: Keys
     told: str
     sample: Scenario
+    warnings: list[str]
 
 
 def entrants(
@@ -38,7 +39,8 @@ def entrants(
 def _entrant(sample: Scenario, keys: Keys, allow_code: bool) -> Entrant:
     """One that derives from a built-in defence starts from that one's settings."""
     loaded = sample.replace({"defence": keys})
-    monitor = loaded.deploy(permit(loaded, allow_code)).monitor
+    deployment = loaded.deploy(permit(loaded, allow_code))
+    monitor = deployment.monitor
     names = {kind: name for name, kind in BUILT_IN.items()}
     keys = keys | next((suite.ENTRANTS[names[k]] for k in monitor.__mro__ if k in names), {})
-    return Entrant(keys, monitor.told, loaded)
+    return Entrant(keys, monitor.told, loaded, deployment.code_warnings)

@@ -28,6 +28,7 @@ from trustsync.names import plugin_name
 from trustsync.progress import Progress
 from trustsync.search.searching import Attempt, Search
 from trustsync.search.space import PLACES, AttackSpace, Budget
+from trustsync.sweeps.originals import in_users_terms, originals_of
 from trustsync.sweeps.plan import write_files
 from trustsync.sweeps.pools import check_jobs, open_pool
 from trustsync.sweeps.table import half_width, write_csv
@@ -130,6 +131,10 @@ def worst_case(
             runner = Trials(pool, folder, display, allow_code)
             runs = _SEARCH_SEEDS * trials + len(used) + seeds
             ((attempts, table, unattacked),) = runner.run([study], "searching", runs)
+        for text in (in_users_terms(each, originals_of(base)) for each in runner.code_warnings):
+            if text not in warnings:
+                warnings.append(text)
+                display.warn(text)
         if unstable := unattacked["seed"][unattacked["status"] == "diverged"].tolist():
             warnings.append(
                 f"the scenario diverges without any attack, with {len(unstable)} of {len(used)} "

@@ -331,7 +331,7 @@ def _resolve(base: Scenario, point: dict[str, Any], allow_code: bool, share: int
     return _Point(
         max(1, min(most, share)),
         files=resolved_files(scenario),
-        warnings=scenario.warnings,
+        warnings=scenario.warnings + (deployment.code_warnings if deployment else []),
         readings=scenario.readings,
         told={kind: (deployment.monitor if deployment else BUILT_IN[kind]).told},
         originals=originals_of(scenario),

@@ -56,7 +56,10 @@ def read_table(folder: Path, plan: Plan) -> Any:
         planned = plan.warnings[batch.point] if plan.warnings else []
         originals = plan.originals_at(batch.point)
         warned = [in_users_terms(text, originals) for text in part.get("warnings", [])]
-        shared = {"point": batch.point, "warnings": "\n".join(planned + warned) or None}
+        shared = {
+            "point": batch.point,
+            "warnings": "\n".join(dict.fromkeys(planned + warned)) or None,
+        }
         for i, (seed, row) in enumerate(zip(batch.seeds, part["rows"], strict=True)):
             row.pop("trace", None)
             row["message"] = row.get("message") and in_users_terms(row["message"], originals)

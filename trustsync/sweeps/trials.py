@@ -118,10 +118,14 @@ def failed_parts(folder: Path) -> list[Path]:
 
 
 class Trials:
-    """Runs studies on a pool, and keeps the results in a folder."""
+    """Runs studies on a pool, and keeps the results in a folder.
+
+    It collects the workers' `code_warnings`.
+    """
 
     def __init__(self, pool: Pool, folder: Path, display: Progress, allow_code: bool) -> None:
         self._pool, self._folder, self._display, self.allow_code = pool, folder, display, allow_code
+        self.code_warnings: dict[str, None] = {}
         (folder / "parts").mkdir(exist_ok=True)
 
     def run(self, studies: Sequence[Study[Findings]], phase: str, runs: int = 0) -> list[Findings]:
@@ -137,7 +141,7 @@ class Trials:
             nonlocal done
             for number in [number for number in range(len(studies)) if number not in findings]:
                 self._display.progress(phase, done, runs or done + len(studies) - len(findings))
-                rows: Any = list(map(_read, awaited[number])) if number in awaited else None
+                rows: Any = list(map(self._read, awaited[number])) if number in awaited else None
                 try:
                     tasks = studies[number].send(rows)
                 except StopIteration as end:
@@ -159,9 +163,10 @@ class Trials:
         digest = hashlib.sha256(runs + msgpack.packb(task["files"])).hexdigest()
         return self._folder / "parts" / f"{digest[:32]}.json"
 
-
-def _read(part: Path) -> Rows:
-    return [_with_numbers(row) for row in read_json(part)["rows"]]
+    def _read(self, part: Path) -> Rows:
+        result = read_json(part)
+        self.code_warnings |= dict.fromkeys(result.get("code_warnings", ()))
+        return [_with_numbers(row) for row in result["rows"]]
 
 
 def _with_numbers(row: dict[str, Any]) -> dict[str, Any]:

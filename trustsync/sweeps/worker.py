@@ -31,7 +31,10 @@ agent of each run has a group to itself, and there is no twin.
 """
 
 Result = dict[str, Any]
-"""`rows`, one for each run and with any `trace` of it, and the `warnings` of design and run."""
+"""`rows`, one for each run and with any `trace` of it, and the `warnings` of design and run.
+
+The `code_warnings` are those among them that concern plug-ins.
+"""
 
 
 def runs_of(task: Task) -> int:
@@ -66,6 +69,9 @@ def perform(task: Task) -> Result:
         except ScenarioError as error:
             return failure(runs_of(task), str(error).replace(folder + os.sep, ""))
 
+        def local(texts: list[str]) -> list[str]:
+            return [text.replace(folder + os.sep, "") for text in dict.fromkeys(texts)]
+
         def attempt(piece: Task) -> Result:
             try:
                 measured = _measure(scenario, piece, allowed)
@@ -76,11 +82,11 @@ def perform(task: Task) -> Result:
                 return failure(1, cause.replace(folder + os.sep, ""))
             sizes, dt = deployment.message_bytes, scenario.settings.dt
             rows = [row for metrics in measured for row in _rows(metrics, sizes, dt)]
-            later = (text for metrics in measured for text in metrics.warnings())
-            warnings = [*dict.fromkeys([*deployment.warnings, *later])]
+            in_the_run = [text for metrics in measured for text in metrics.warnings()]
             found = {
                 "rows": rows,
-                "warnings": [text.replace(folder + os.sep, "") for text in warnings],
+                "warnings": local(deployment.warnings + in_the_run),
+                "code_warnings": local(deployment.code_warnings + in_the_run),
             }
             return jsonable(found)  # type: ignore[no-any-return]
 
