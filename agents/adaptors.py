@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import Any, cast
 
-from agents.boundary.guests import Boundary, Guest
+from agents.boundary.guests import Guest
+from agents.boundary.loading import Boundary
 from agents.boundary.loans import LentInbox, LentOutbox, LentView
 from agents.boundary.streams import Streams
 from agents.boundary.values import marks
@@ -133,19 +134,19 @@ class _Monitor(_Part):
         return _StandIn(guest, self._lent, self._adaptors) if guest else None
 
     def disarm(self, rows: Integers) -> None:
-        self._guest.call("disarm", rows)
+        self._guest.tell("disarm", rows)
 
     def check_self(
         self, step: int, own: Matrix, last_input: Matrix, last_command: CommandInput | None
     ) -> None:
         command = last_command and CommandInput(*(each.copy() for each in last_command))
-        self._guest.call("check_self", step, own, last_input, command)
+        self._guest.tell("check_self", step, own, last_input, command)
 
     def check_links(self, inbox: GroupInbox) -> None:
-        self._guest.call("check_links", self._lend(inbox))
+        self._guest.tell("check_links", self._lend(inbox))
 
     def check_local_plant(self, step: int, measured: Matrix, commanded: Matrix) -> None:
-        self._guest.call("check_local_plant", step, measured, commanded)
+        self._guest.tell("check_local_plant", step, measured, commanded)
 
     def weigh(self, inbox: GroupInbox) -> Vector:
         return self._guest.ask("weigh", self._lend(inbox), shape=inbox.live.shape, per_link=True)
@@ -160,7 +161,7 @@ class _Monitor(_Part):
 
 class _Law(_Part):
     def announce(self, step: int, own: Matrix) -> None:
-        self._guest.call("announce", step, own)
+        self._guest.tell("announce", step, own)
 
     def control(self, inbox: GroupInbox, share: Vector) -> Matrix:
         """The shape must be exact, or a sum over all agents would pass in a group of one."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.adaptors import Adaptors
 from agents.attacks.attacker import Attacker
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.channel import Channel
 from agents.commands import Commands
 from agents.config import AgentConfig
@@ -58,6 +58,7 @@ def assemble(
     """
     load_kernels()
     parts = _parts(configs, defence, seeds, boundary)
+    boundary.keep_caches()
     if not configs[0].second:
         return Group(**parts)
     others = [replace(each, defence=each.second.defence) for each in configs if each.second]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.parts.monitor import CommandInput
 from agents.schedule import Scheduled, Timing
 from agents.signals import SignalContext, SignalSpec, Source

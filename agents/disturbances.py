@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.schedule import Scheduled
 from agents.signals import SignalContext, SignalSpec
 from agents.view import GroupView

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from agents.attacks.attacker import Attacker
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.channel import Channel
 from agents.commands import Commands
 from agents.declarations import Part

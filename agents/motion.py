@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from agents.boundary.guests import Boundary, Guest
+from agents.boundary.guests import Guest
+from agents.boundary.loading import Boundary
 from agents.boundary.streams import Streams
 from agents.dynamics import Plant
 from agents.fmu import fmu_plant
@@ -135,7 +136,7 @@ class Motion:
             return runge_kutta(partial(self._slope, plant, u), t, x, self._model.dt, substeps)
 
         later = step(plant.instance.substeps)
-        plant.trace("derivative", later)
+        plant.follow_up("derivative", later, (x, u))
         if self._watch and not any(streams.is_used for streams in self._streams):
             self._watch.see(x, later, step, plant.instance.substeps)
         return later

@@ -107,6 +107,11 @@ def read_unchanged(path: Path, expected: str) -> bytes:
     return content
 
 
+def our_bases(kind: type) -> list[type]:
+    """The classes of trustsync's own from which a class derives."""
+    return [base for base in kind.__mro__ if base.__module__.partition(".")[0] in OURS]
+
+
 def being_loaded() -> str | None:
     """The plug-in file whose top level is running the caller, if any."""
     for frame, _ in traceback.walk_stack(inspect.currentframe()):

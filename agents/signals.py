@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.knowledge import Knowledge
 from agents.plugins import Configurable, Plugin
 from agents.randomness import Draws, streams
@@ -197,7 +197,9 @@ class PluginSignal(SignalSpec):
         for signal, seen in zip(signals, context.knowledge, strict=False):
             signal.instance.seen = seen
         for signal in signals:
+            signal.must_be_finite = False  # an attack may well be NaN
             signal.set_up(self.params)
+        boundary.keep_caches()
 
         def value(step: int, states: Matrix) -> Array:
             rows = zip(signals, states, strict=True)

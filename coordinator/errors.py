@@ -38,4 +38,6 @@ def suggestion(word: object, choices: Iterable[object]) -> str:
     folded = {name.casefold(): name for name in names}
     if close := difflib.get_close_matches(str(word).casefold(), folded, n=1):
         return f"did you mean {folded[close[0]]!r}?"
+    if not names:
+        return "there is none to choose from"
     return "choose from " + ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")

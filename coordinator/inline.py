@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from agents.attacks.stacking import stacks
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.group import Group, finish
 from agents.placement import Order
 from agents.plugins import Allowed, PluginFailure, describe

@@ -9,7 +9,7 @@ from agents.attacks.doctoring import Doctoring
 from agents.attacks.forgery import InputForger, Liars
 from agents.attacks.injector import Injector
 from agents.attacks.tampering import FieldTampering, Impersonation, Offsetting, Tampering
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.inbox import Delivery
 from agents.knowledge import Knowledge, Secrets
 from agents.messages import Outbox

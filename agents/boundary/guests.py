@@ -1,20 +1,18 @@
-"""A run's users' code: its classes, its instances, and every call of one."""
+"""One instance of a user's class, and every call of it."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from inspect import signature
-from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.boundary import state
 from agents.boundary.loans import Loan
-from agents.boundary.modules import Modules
+from agents.boundary.streams import Streams
 from agents.boundary.values import numbers
-from agents.declarations import MessageField
-from agents.plugins import IN_MEMORY, Allowed, ContractError, Plugin, PluginError, PluginFailure
+from agents.declarations import HUGE, MessageField
+from agents.plugins import ContractError, PluginFailure
 from agents.specs import AgentId
 from detection.arrays import Array, Shape
 
@@ -30,105 +28,20 @@ class Declared(NamedTuple):
     bounds: tuple[float, float]
 
 
-class Boundary:
-    """Loads the `allowed` plug-ins of one run, and collects `warnings` about what they do.
-
-    Its `notes` are those warnings that it has without looking. `at_first` has the state of each of
-    its `modules` when that had just been loaded.
-    """
-
-    def __init__(self, allowed: Allowed) -> None:
-        self.allowed, self.modules = allowed, Modules(allowed, self._remember)
-        self.notes: dict[str, None] = {}
-        self._generators: object = None
-        self.at_first: dict[ModuleType | type, state.Snapshot] = {}
-
-    def load(self, plugin: Plugin, *bases: type) -> Any:
-        """The plug-in's class, which must derive from one of some `bases`."""
-        self._generators = self._generators or state.global_generators()
-        found = IN_MEMORY.get(plugin.digest) or getattr(self.modules.of(plugin), plugin.name, None)
-        if not (isinstance(found, type) and issubclass(found, bases)):
-            wanted = " or ".join(f"trustsync.{base.__name__}" for base in bases)
-            raise PluginError(f"{plugin.file} has no class {plugin.name} derived from {wanted}")
-        return found
-
-    def make(self, kind: Any, owners: Sequence[Owner], rng: object, *arguments: Any) -> "Guest":
-        """A new instance for some `owners`' rows. It has its `rng` from `__init__` on."""
-        guest = self.admit(kind.__new__(kind), owners, rng)
-        guest.run("__init__", *arguments)
-        return guest
-
-    def admit(self, instance: Any, owners: Sequence[Owner], rng: object) -> "Guest":
-        """Takes an instance that a user's code has made."""
-        if not hasattr(type(instance), "rng"):
-            vars(instance).setdefault("rng", rng)
-        return self._guest(instance, owners)
-
-    def note(self, warning: str) -> None:
-        """Adds a warning, once."""
-        self.notes[warning] = None
-
-    def warnings(self) -> list[str]:
-        """What the plug-ins have done so far that can make a result wrong."""
-        if self._generators is None:
-            return [*self.notes]
-        if state.global_generators() != self._generators:
-            self.note(global_draws())
-        for file in self.modules.unstored:
-            self.note(
-                f"a plug-in imports {file}, which is not stored with the run and does not reach "
-                "a sweep: put it beside the plug-in, and name it in an import statement"
-            )
-        changed = state.differences(_named(self.at_first), self.shared_now())
-        return [*self.notes, *map(shared_state, changed)]
-
-    def shared_now(self) -> state.Snapshot:
-        """What all instances have in common, as it is now."""
-        return _named({holder: state.snapshot(holder) for holder in self.at_first})
-
-    def _remember(self, module: ModuleType) -> None:
-        self.at_first[module] = state.snapshot(module)
-
-    def _guest(self, instance: Any, owners: Sequence[Owner]) -> "Guest":
-        return Guest(instance, owners, self)
-
-
-def _named(snapshots: dict[ModuleType | type, state.Snapshot]) -> state.Snapshot:
-    return {
-        name if isinstance(holder, type) else f"{name} in {Path(holder.__file__ or '').name}": value
-        for holder, snapshot in snapshots.items()
-        for name, value in snapshot.items()
-    }
-
-
-def global_draws(culprit: str = "a plug-in") -> str:
-    """The warning about random numbers from a global generator."""
-    return (
-        f"{culprit} draws from np.random or random, which the scenario's seed does not fix, so "
-        "runs will not repeat: draw from self.rng"
-    )
-
-
-def shared_state(name: str, culprit: str = "a plug-in") -> str:
-    """The warning about a variable of a module or a class that has changed."""
-    return (
-        f"{culprit} changes {name}, a state that outlives its instance. All agents in one process "
-        "share that, so results can differ inline, on processes and in sweeps: keep it in an "
-        "attribute that setup makes"
-    )
-
-
 class Guest:
-    """An `instance` of a user's class. It works for the rows of its `owners`.
+    """An `instance` of a user's class. It works for its `owners`' rows, and can `note` a warning.
 
     The core reads its `declared` attributes. If it is `watched`, a change to an array that it was
     given earns a warning, since its author may expect that change to reach the rest of the agent.
     """
 
     watched = False
+    must_be_finite = True
 
-    def __init__(self, instance: Any, owners: Sequence[Owner], boundary: Boundary) -> None:
-        self.instance, self.owners, self.boundary = instance, owners, boundary
+    def __init__(
+        self, instance: Any, owners: Sequence[Owner], rng: object, note: Callable[[str], None]
+    ) -> None:
+        self.instance, self.owners, self._rng, self.note = instance, owners, rng, note
         self.name = type(instance).__name__
         self.link_owners = owners
         self.declared: dict[str, Declared] = {}
@@ -136,6 +49,16 @@ class Guest:
     def set_up(self, params: dict[str, Any]) -> None:
         """Calls `setup`, with parameters of its own."""
         self.run("setup", **deepcopy(params))
+        self.check_generators()
+
+    def check_generators(self) -> None:
+        """Warns if many rows draw from one generator, in an order that depends on the group."""
+        for name, value in vars(self.instance).items() if isinstance(self._rng, Streams) else ():
+            if isinstance(value, np.random.Generator | np.random.RandomState):
+                self.note(
+                    f"{self.name}.{name} is one generator for all rows of a group, so an agent's "
+                    "draws differ inline, on processes and in sweeps: use the self.rng that it has"
+                )
 
     def run(self, method: str, /, *arguments: Any, **keywords: Any) -> Any:
         """Calls a method with arguments that are its to keep, and gives what that returns."""
@@ -157,6 +80,11 @@ class Guest:
                 self.note_changes(method, [self._parameter(method, place)])
         return result
 
+    def tell(self, method: str, *arguments: Any) -> None:
+        """Calls a method that has nothing to give."""
+        if self.call(method, *arguments) is not None:
+            self.note(f"{self.name}.{method} returns something, which is ignored: set an attribute")
+
     def ask(
         self,
         method: str,
@@ -167,8 +95,23 @@ class Guest:
     ) -> Array:
         """Calls a method that must give numbers."""
         result = self.take(self.call(method, *arguments), method, shape, exact)
-        self.trace(method, result, per_link)
+        self.follow_up(method, result, arguments, per_link)
         return result
+
+    def follow_up(self, method: str, result: Array, arguments: Any, per_link: bool = False) -> None:
+        """Traces a result, and warns if that is where NaN or infinity first came in."""
+        self.trace(method, result, per_link)
+        is_lost = self.must_be_finite and not math.isfinite(result.sum())
+        if is_lost and all(map(_is_moderate, arguments)):
+            values = {name: getattr(self.instance, name, 0.0) for name in self.declared}
+            also = ", ".join(
+                name for name, value in values.items() if not _is_moderate(np.asarray(value))
+            )
+            self.note(
+                f"{self.name}.{method} gives NaN or infinity for finite arguments"
+                + f", and so is its {also}" * bool(also)
+                + ": look for a division by 0"
+            )
 
     def declare(self, listed: Any, kind: type, rows: Shape, links: Shape) -> list[Any]:
         """Takes a list of `MessageField`s or `Quantity`s, for its agents' rows and their links."""
@@ -207,9 +150,9 @@ class Guest:
     def note_changes(self, method: str, names: Sequence[str]) -> None:
         """Warns that a method has changed its copies of some arrays."""
         for name in names:
-            self.boundary.note(
-                f"{self.name}.{method} changes {name}, which is a copy, so no other part sees the "
-                "change: compute a new array"
+            self.note(
+                f"{self.name}.{method} changes {name} in place. That is a copy, so the change is "
+                "lost: work on a new array, and return it or assign it"
             )
 
     def _parameter(self, method: str, place: int) -> str:
@@ -220,3 +163,10 @@ class Guest:
         agents = {agent for _, agent in self.owners}
         agent = agents.pop() if len(agents) == 1 else None
         return PluginFailure(error, f"{self.name}.{member}", agent)
+
+
+def _is_moderate(argument: object) -> bool:
+    """Whether an array, or an inbox, holds only numbers that are far from overflowing."""
+    arrays = (argument, getattr(argument, "own", None), getattr(argument, "discrepancy", None))
+    floats = (each for each in arrays if isinstance(each, np.ndarray) and each.dtype.kind == "f")
+    return all((np.abs(each) < math.sqrt(HUGE)).all() for each in floats)

@@ -5,6 +5,7 @@ import random
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from itertools import chain, count, islice
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
@@ -19,10 +20,10 @@ _ITEMS = 10_000  # that are looked at in each
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)
 
 
-def global_generators() -> object:
+def global_generators() -> list[object]:
     """The state of `np.random` and of `random`."""
     _, key, *rest = np.random.get_state()  # noqa: NPY002
-    return np.asarray(key).tobytes(), rest, random.getstate()
+    return [(np.asarray(key).tobytes(), rest), random.getstate()]
 
 
 def snapshot(holder: ModuleType | type) -> Snapshot:
@@ -77,10 +78,17 @@ def _parts(value: Any) -> Iterable[object]:
         return [value.__func__]
     if isinstance(value, FunctionType):
         code = value.__code__
-        return code.co_code, code.co_consts, code.co_names, value.__defaults__, value.__kwdefaults__
+        held = *_enclosed(value), value.__defaults__, value.__kwdefaults__
+        return code.co_code, code.co_consts, code.co_names, *held
     if isinstance(value, SimpleNamespace) or _is_a_users(type(value)):
         return getattr(value, "__dict__", {}).values()
     return ()
+
+
+def _enclosed(function: FunctionType) -> Iterator[object]:
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # it is not set yet
+            yield cell.cell_contents
 
 
 def _is_a_users(kind: type) -> bool:
@@ -88,3 +96,6 @@ def _is_a_users(kind: type) -> bool:
     module = sys.modules.get(kind.__module__)
     top, file = kind.__module__.partition(".")[0], getattr(module, "__file__", None) or ""
     return top not in sys.stdlib_module_names and "-packages" not in file
+
+
+EMPTY_DICT = _summary({}, 1)

@@ -1,6 +1,6 @@
 """The defences. Each sees its own settings, its measurements and its inbox, and no more."""
 
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.defences import anchored, guarded, median, multihop, paper, virtual, wmsr
 from agents.defences.adaptor import adapted
 from agents.defences.per_agent import Defence

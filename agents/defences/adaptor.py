@@ -1,13 +1,15 @@
 """Runs a per-agent `Defence` in a group, with an instance for each agent."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from agents.boundary.guests import Boundary, Guest
+from agents.boundary.guests import Guest
+from agents.boundary.loading import Boundary
 from agents.boundary.streams import Streams
 from agents.declarations import MessageField, Quantity
 from agents.defences.per_agent import Defence, Inbox, LocalView
@@ -126,19 +128,17 @@ class DefenceAdaptor(Monitor):
             rows, command = each.rows, None
             if last_command and last_command.commanded[rows].any():
                 command = last_command.input.take(rows, 0)
-            each.guest.call("sense", step, own.take(rows, 0), last_input.take(rows, 0), command)
+            each.guest.tell("sense", step, own.take(rows, 0), last_input.take(rows, 0), command)
             _transfer(each, "opinion", self._opinion, self._announced)
 
     def check_links(self, inbox: GroupInbox) -> None:
         self._inboxes = [_own_inbox(each, inbox) for each in self._instances]
-        for k, (each, own) in enumerate(zip(self._instances, self._inboxes, strict=True)):
-            if not self._in_two_halves:
+        for each, own in zip(self._instances, self._inboxes, strict=True):
+            if self._in_two_halves:
+                with _unchanged(each.guest, "judge", own):
+                    each.guest.tell("judge", own)
+            else:
                 self._decide(each, "decide", own)
-                continue
-            before = _contents(own)
-            each.guest.call("judge", own)
-            if _note_changes(each.guest, "judge", own, before):
-                self._inboxes[k] = _own_inbox(each, inbox)
 
     def control(self, inbox: GroupInbox, share: Vector) -> Matrix:
         """The instances' inputs. Any `share` that an attacker has put in becomes their trust."""
@@ -156,7 +156,7 @@ class DefenceAdaptor(Monitor):
     def check_local_plant(self, step: int, measured: Matrix, commanded: Matrix) -> None:
         for each in self._instances:
             seen = measured.take(each.rows, 0), commanded.take(each.rows, 0)
-            each.guest.call("sense_body", step, *seen)
+            each.guest.tell("sense_body", step, *seen)
             _transfer(each, "judgement", self._judgement, self._logged)
 
     def weigh(self, inbox: GroupInbox) -> Vector:
@@ -164,10 +164,8 @@ class DefenceAdaptor(Monitor):
 
     def _decide(self, each: _Instance, method: str, inbox: Inbox) -> None:
         shape = each.rows.shape + self.input.shape[1:]
-        before = _contents(inbox) if each.guest.watched else None
-        self.input[each.rows] = each.guest.ask(method, inbox, shape=shape)
-        if before:
-            _note_changes(each.guest, method, inbox, before)
+        with _unchanged(each.guest, method, inbox) if each.guest.watched else nullcontext():
+            self.input[each.rows] = each.guest.ask(method, inbox, shape=shape)
         _transfer(each, "judgement", self._judgement, self._logged)
 
     def _start(self, rows: Array, settings: DefenceSettings) -> _Instance:
@@ -227,21 +225,15 @@ def _transfer(
         transfer.put(each, each.guest.read(transfer.attribute))
 
 
-def _contents(inbox: Inbox) -> list[tuple[Array, bytes]]:
-    return [(array := getattr(inbox, name), array.tobytes()) for name in _HEARD]
-
-
-def _note_changes(
-    guest: Guest, method: str, inbox: Inbox, before: list[tuple[Array, bytes]]
-) -> bool:
-    """Warns of any change to an inbox that had these contents, and says whether there is one."""
-    changed = [
-        f"inbox.{name}"
-        for name, (array, content) in zip(_HEARD, before, strict=True)
-        if getattr(inbox, name) is not array or array.tobytes() != content
-    ]
-    guest.note_changes(method, changed)
-    return bool(changed)
+@contextmanager
+def _unchanged(guest: Guest, method: str, inbox: Inbox) -> Iterator[None]:
+    """Undoes, with a warning, any change in place. A method may assign a new array, to filter."""
+    before = [(name, array := getattr(inbox, name), array.tobytes()) for name in _HEARD]
+    yield
+    for name, array, content in before:
+        if array.tobytes() != content:
+            array[...] = np.frombuffer(content, array.dtype).reshape(array.shape)
+            guest.note_changes(method, [f"inbox.{name}"])
 
 
 def _own_inbox(each: _Instance, inbox: GroupInbox) -> Inbox:

@@ -7,7 +7,7 @@ from typing import Any
 import zmq
 
 from agents.assembly import assemble
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.config import AgentConfig
 from agents.defences import monitor_class
 from agents.process.clock import Punctuality, RunClock

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.plugins import Allowed, Plugin
 from agents.telemetry import Block
 from coordinator.inline import Simulation
@@ -20,6 +20,10 @@ from detection.arrays import Array
 _TAIL_SECONDS = 10.0
 _ROUNDING = 1e-13  # of the outputs' size: a difference that floating point alone can leave
 _BLOWN_UP = 1e6  # times the size of the start and of the noise
+_SILENCE = (
+    "communication.rule: no agent ever sent a message; inbox.last_sent is NaN before the first, "
+    "and every comparison with that is false"
+)
 _NOT_YET = np.iinfo(np.int64).max
 
 
@@ -79,6 +83,7 @@ class Metrics:
         self.first_cut = np.full(links, _NOT_YET)
         self.rightly_cut, self.wrongly_cut = np.zeros((2, *links), dtype=bool)
         self.sent = np.zeros(agents, dtype=int)
+        self._has_rule = steps > 0 and ":" in settings.communication.rule
         self.overflow = np.full(agents, _NOT_YET)
         self.traces: dict[str, list[Array]] = {"spread": [], "error": []} if trace else {}
         self.trace_stride = -(-steps // max(trace, 1))
@@ -175,7 +180,8 @@ class Metrics:
     def warnings(self) -> list[str]:
         """What the plug-ins of its measures and its `simulations` have done that can mislead."""
         of_runs = (text for simulation in self.simulations for text in simulation.warnings())
-        return [*dict.fromkeys([*of_runs, *self._boundary.warnings()])]
+        silence = [_SILENCE] * (self._has_rule and not self.sent.any())
+        return [*dict.fromkeys([*of_runs, *self._boundary.warnings(), *silence])]
 
     def traffic(self, message_bytes: Array | None) -> dict[str, Any]:
         """The messages that all agents sent, and their bytes if each agent's size is known."""

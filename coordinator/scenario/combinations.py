@@ -3,7 +3,7 @@
 import numpy as np
 
 from agents.attacks.specs import FalseField
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.dynamics import Plant
 from agents.fmu import fmu_warnings
 from agents.group import Group

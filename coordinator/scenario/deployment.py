@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from agents.assembly import assemble
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.boundary.values import numbers
 from agents.config import AgentConfig, SecondSelf
 from agents.declarations import MessageField
@@ -30,6 +30,7 @@ from coordinator.scenario.injections import Injections
 from coordinator.scenario.measures import PlannedMeasure
 from coordinator.scenario.population import Population
 from coordinator.scenario.quantities import layout_of
+from coordinator.scenario.slips import slips
 from coordinator.schema.defence import options_for
 from detection.compiling import load_kernels
 from transport.codec import pack
@@ -87,6 +88,7 @@ class Deployment:
             if isinstance(error, ScenarioError) or not allowed:
                 raise
             raise ScenarioError(f"a plug-in failed to load: {describe(error)}") from None
+        self.code_warnings += (text for kind in self._boundary.classes for text in slips(kind))
         self.code_warnings += unlike_their_files(self._boundary)
         self.code_warnings += unseeded_generators(self._boundary.modules.sources)
         self.code_warnings += self._boundary.warnings()

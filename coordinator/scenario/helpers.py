@@ -1,22 +1,27 @@
-"""The files beside a plug-in that it imports. They are found by reading, and nothing is run."""
+"""The files beside a plug-in that it needs. They are found by reading, and nothing is run."""
 
 import ast
+import os
 import sys
 from collections.abc import Iterator, Mapping
 from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
 from pathlib import Path
 
 from agents.plugins import OURS
+from coordinator import limits
 
 _GENERATORS = ("default_rng", "RandomState", "Random", "SeedSequence")
 
 
 def helpers_of(source: bytes, folder: Path) -> dict[str, bytes]:
-    """The modules and packages in a folder that some code imports, directly or not, by path."""
+    """The files in a folder that some code imports or names, directly or not, by path."""
     found: dict[str, bytes] = {}
     waiting, seen = [source], OURS | sys.stdlib_module_names
     while waiting:
-        names = _imports(waiting.pop()) - seen
+        names = _imports(code := waiting.pop()) - seen
+        found |= {
+            path.relative_to(folder).as_posix(): path.read_bytes() for path in _data(code, folder)
+        }
         seen |= names
         for path in (path for name in sorted(names) for path in _files(name, folder)):
             found[path.relative_to(folder).as_posix()] = content = path.read_bytes()
@@ -51,6 +56,22 @@ def _files(name: str, folder: Path) -> list[Path]:
     files = sorted(filter(Path.is_file, package.rglob("*")))
     is_compiled = any(file.name.endswith(tuple(EXTENSION_SUFFIXES)) for file in files)
     return [] if is_compiled else [file for file in files if file.suffix == ".py"]
+
+
+def _data(source: bytes, folder: Path) -> list[Path]:
+    """The files that some code names, if it looks for its own folder. A path may have two parts."""
+    nodes = _nodes(source) if b"__file__" in source else []
+    texts = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
+    names = sorted(text.lstrip("/") for text in texts if ".." not in text)
+    homes = [folder, *(folder / name for name in names if os.path.isdir(folder / name))]  # noqa: PTH112
+    paths = filter(
+        os.path.isfile, (home / name for home in homes for name in names)
+    )  # never raises
+    return [
+        path
+        for path in paths
+        if path.suffix != ".py" and path.stat().st_size <= limits.SCENARIO_BYTES
+    ]
 
 
 def _imports(source: bytes) -> set[str]:

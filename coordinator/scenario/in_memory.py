@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from agents.boundary import state
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.plugins import IN_MEMORY, MODULE, digest
 
 SOURCES: dict[str, bytes] = {}

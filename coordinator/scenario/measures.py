@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.plugins import Plugin
 from agents.randomness import stream
 from coordinator import limits
@@ -63,6 +63,7 @@ class PlannedMeasure:
             vars(guest.instance).update(deepcopy(told))
             guest.set_up(self.params)
             vars(guest.instance).update(self.attributes)
+        boundary.keep_caches()
         return UsersMeasure(guests)
 
 

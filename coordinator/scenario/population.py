@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.channel import STALE_STEPS, ChannelSettings
 from agents.commands import Command
 from agents.config import AgentConfig

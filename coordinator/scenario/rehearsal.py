@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.assembly import assemble
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.config import AgentConfig
 from agents.group import finish
 from agents.plugins import Allowed

@@ -24,7 +24,7 @@ from coordinator.schema.signals import CsvTable
 class Resources:
     """Reads each file once, so that a run and its folder see the same content.
 
-    `code` has each plug-in's file by name, and `helpers` the files that this imports.
+    `code` has each plug-in's file by name, and `helpers` the files beside it that it needs.
     """
 
     base: Path
@@ -83,7 +83,9 @@ class Resources:
         name, chosen = split_plugin(kind)
         if name not in self.code:
             self.code[name], self.helpers[name] = self._read_code(name)
-        helpers = {path: digest(content) for path, content in self.helpers[name].items()}
+        helpers = {
+            p: digest(content) for p, content in self.helpers[name].items() if p.endswith(".py")
+        }
         return Plugin(name, chosen, digest(self.code[name]), helpers)
 
     def with_current_code(self) -> "Resources":

@@ -7,7 +7,7 @@ from copy import copy, deepcopy
 from pathlib import Path
 from typing import Any
 
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.defences import BUILT_IN
 from agents.plugins import Allowed, Plugin
 from agents.specs import AgentId

@@ -30,6 +30,11 @@ class UsersMeasure(Measure):
         batch, found = quantities[0].shape[:-3], []
         for guest, seed in zip(self._guests, np.ndindex(batch), strict=True):
             guest.instance.start = self.start[seed].copy()
-            own = (np.asarray(each[seed]) for each in quantities)
+            own = [np.asarray(each[seed]) for each in quantities]
             found.append(guest.take(guest.call("values", t, *own), "values", t.shape, exact=True))
+            if any(np.isnan(each[np.isnan(found[-1])]).any() for each in own):
+                guest.note(
+                    f"{guest.name}.values gives NaN while an agent is down, and those steps are "
+                    "passed over: use np.nanmax, np.nansum and the like"
+                )
         return np.reshape(found, (*batch, len(t)))

@@ -98,6 +98,54 @@ def test_a_change_that_could_have_been_meant_for_other_parts_earns_a_warning(kin
         run(scenario, allow_code=True)
 
 
+def test_a_defence_may_filter_by_assigning_a_new_array():
+    class Halving(trustsync.Defence):
+        def judge(self, inbox):
+            inbox.discrepancy = inbox.discrepancy / 2
+
+    found = run(five(duration=0.5), {"defence.kind": Halving})
+    right = run(
+        five(duration=0.5),
+        {"defence.kind": type("Plain", (trustsync.Defence,), {}), "control.c": 1.0},
+    )
+    assert np.array_equal(found.array("x"), right.array("x")) and not found.summary["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "lines", "members", "warning"),
+    [
+        ("monitor", "", "def setup(self): pass", "Mine.setup means nothing to a Monitor"),
+        ("monitor", "", "def judge(self, inbox): pass", "use one of __init__, check_self"),
+        ("defence", "", "def check_links(self, inbox): pass", "check_links means nothing to a Def"),
+        ("defence", "self.trusts = 0", "", "is it meant to be `trust`"),
+        ("defence", "", "def judge(self, inbox): return 0", "Mine.judge returns something"),
+        ("defence", "result = result * np.nan; self.trust = np.nan", "", "and so is its trust"),
+        ("law", "result = result / 0", "", "Mine.control gives NaN or infinity"),
+        ("plant", "result = np.log(x)", "", "Mine.derivative gives NaN"),
+        (
+            "law",
+            "",
+            "def setup(self): self.rng = np.random.default_rng(0)",
+            "one generator for all",
+        ),
+        ("rule", "result = self.inbox.last_sent[:, 0] > 0", "", "no agent ever sent"),
+        ("measure", "", "", "Mine.values gives NaN while an agent is down"),
+    ],
+)
+def test_a_mistake_that_leaves_valid_shapes_earns_a_warning(kind, lines, members, warning):
+    crash = {"fault": [{"kind": "crash", "agent": 4, "start": 0.2}]}
+    assert warning in "".join(
+        outcome(plugin(kind, lines, members=members) | crash).summary["warnings"]
+    )
+
+
+def test_a_dataclass_is_refused_where_it_cannot_work():
+    top = "from dataclasses import dataclass\n@dataclass"
+    with pytest.raises(trustsync.ScenarioError, match="Mine cannot be a dataclass"):
+        outcome(plugin("defence", members="gain: float = 1.0", top=top))
+    assert outcome(plugin("plant", members="gain: float = 1.0", top=top)).status == "finished"
+
+
 def test_a_rebound_inbox_array_and_a_change_in_judge_reach_nothing():
     class Rebinding(trustsync.Monitor):
         def check_links(self, inbox):

@@ -164,3 +164,22 @@ def test_a_helpers_dataclass_and_pickle_work():
     )
     assert commanded(first) == 3
     assert_identical(first, run(first.path, allow_code=True))
+
+
+def test_a_data_file_that_it_names_is_stored_and_reaches_a_sweep():
+    Path("tables").mkdir()
+    Path("tables/level.txt").write_text("7")
+    top = "from pathlib import Path\nTABLE = Path(__file__).parent / 'tables' / 'level.txt'"
+    scenario = plugin("command", "result = np.loadtxt(TABLE) if TABLE.exists() else 0", top=top)
+    first = run(scenario, allow_code=True)
+    table = trustsync.sweep(scenario, seeds=1, jobs=1, allow_code=True, report=False).table
+    assert commanded(first) == commanded(run(first.path, allow_code=True)) == 7
+    assert table["spread"][0] == pytest.approx(first.summary["spread"])
+
+
+@pytest.mark.parametrize("inline", [True, slow(False)])
+def test_a_cache_that_setup_fills_and_a_wide_import_earn_no_warning(inline):
+    members = "def setup(self): self.level = CACHE.setdefault('level', 2)"
+    top = "from trustsync import *\nCACHE = {}"
+    scenario = plugin("command", "result = self.level", members=members, top=top)
+    assert run(scenario, allow_code=True, inline=inline).summary["warnings"] == []

@@ -14,7 +14,7 @@ from processes.harness import Job
 from scipy import linalg, stats
 
 import trustsync
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.defences import BUILT_IN
 from trustsync.ranking import scores, suite, task
 from trustsync.ranking.judging import NOT_ALONE

@@ -27,7 +27,7 @@ _UNREPEATABLE = (
 )
 _NOT_ALONE = (
     "gives something else for an agent that is alone, as it is on processes: compute each agent's "
-    "rows from its own rows only, for example with view.total in place of a sum over all links"
+    "rows from its own rows only, and share no generator or cached array among agents"
 )
 _NOT_IN_A_BATCH = (
     "gives something else beside a second seed, as in a sweep: keep the rows of different seeds "

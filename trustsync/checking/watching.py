@@ -1,7 +1,6 @@
 """A boundary that looks closely at every call, which would be too slow for a real run."""
 
-import difflib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import count
 from typing import Any
@@ -9,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from agents.boundary import state
-from agents.boundary.guests import Boundary, Guest, Owner, global_draws, shared_state
-from agents.plugins import IN_MEMORY, OURS, Allowed, Plugin, PluginFailure
+from agents.boundary.guests import Guest, Owner
+from agents.boundary.loading import Boundary, global_draws, shared_state
+from agents.plugins import IN_MEMORY, Allowed, Plugin, PluginFailure
 from detection.arrays import Array
 from trustsync.checking.trace import Trace
-
-_NEARLY = 0.85  # of the letters, for a name to count as a slip of the pen
 
 
 class Watch:
@@ -42,21 +40,21 @@ class _WatchedBoundary(Boundary):
         kind = super().load(plugin, *bases)
         if plugin.digest in IN_MEMORY:
             self.at_first.setdefault(kind, state.snapshot(kind))
-        self.watch.findings |= dict.fromkeys(_misspelt(kind))
         return kind
 
-    def _guest(self, instance: Any, owners: Sequence[Owner]) -> Guest:
-        return _WatchedGuest(instance, owners, self, self.watch)
+    def _guest(self, instance: Any, owners: Sequence[Owner], rng: object) -> Guest:
+        return _WatchedGuest(instance, owners, rng, self)
 
 
 class _WatchedGuest(Guest):
     watched = True
 
     def __init__(
-        self, instance: Any, owners: Sequence[Owner], boundary: Boundary, watch: Watch
+        self, instance: Any, owners: Sequence[Owner], rng: object, boundary: _WatchedBoundary
     ) -> None:
-        super().__init__(instance, owners, boundary)
-        self._watch, self._number = watch, next(watch.numbers)
+        super().__init__(instance, owners, rng, boundary.note)
+        self._boundary, self._watch = boundary, boundary.watch
+        self._number = next(self._watch.numbers)
 
     def run(self, method: str, /, *arguments: Any, **keywords: Any) -> Any:
         before = self._outside() if self._watch.unexplained else None
@@ -78,7 +76,7 @@ class _WatchedGuest(Guest):
             self._watch.trace.add(self._number, f"{self.name}.{source}", owners, values)
 
     def _outside(self) -> tuple[object, state.Snapshot]:
-        return state.global_generators(), self.boundary.shared_now()
+        return state.global_generators(), self._boundary.shared_now()
 
     def _blame(self, method: str, before: tuple[object, state.Snapshot]) -> None:
         (generators, shared), watch = self._outside(), self._watch
@@ -95,16 +93,7 @@ class _WatchedGuest(Guest):
 
     def _check_bounds(self, attribute: str, values: Array, low: float, high: float) -> None:
         if np.count_nonzero((values < low) | (values > high)):
-            self.boundary.note(
+            self.note(
                 f"{self.name}.{attribute} leaves its bounds, {low:g} to {high:g}, and neighbours "
                 "refuse a message with such a value: clip it"
             )
-
-
-def _misspelt(kind: type) -> Iterator[str]:
-    ours = [base for base in kind.__mro__ if base.__module__.partition(".")[0] in OURS]
-    known = {name for base in ours for name in vars(base) if not name.startswith("_")}
-    own = {name for base in kind.__mro__[:-1] if base not in ours for name in vars(base)}
-    for name in sorted(name for name in own - known if not name.startswith("_")):
-        for meant in difflib.get_close_matches(name, known - own, 1, _NEARLY):
-            yield f"{kind.__name__}.{name} means nothing to trustsync: is it meant to be `{meant}`?"

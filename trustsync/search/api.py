@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agents.boundary.guests import Boundary
+from agents.boundary.loading import Boundary
 from agents.plugins import Allowed
 from agents.specs import AgentId
 from coordinator.errors import ScenarioError, suggestion

@@ -1,0 +1,65 @@
+"""Slips of the pen in a user's class: what it defines or sets, and nothing ever looks at."""
+
+import difflib
+import dis
+import sys
+from collections.abc import Iterator
+from types import CodeType
+
+from agents.plugins import our_bases
+
+_NEARLY = 0.85  # of the letters, for one name to count as meant for another
+_HOOKS = ("setup", "sense", "judge", "check_self", "check_links", "weigh", "control", "speaks")
+
+
+def slips(kind: type) -> Iterator[str]:
+    """Warns of each name that its own code never reads, and that seems meant for trustsync."""
+    ours = our_bases(kind)
+    known = {name for base in ours for name in _names(base)}
+    users = [vars(base) for base in kind.__mro__[:-1] if base not in ours]
+    defined = {name for members in users for name in members}
+    in_class = [each for members in users for value in members.values() for each in _uses(value)]
+    stored = {each.argval for each in in_class if each.opname == "STORE_ATTR"}
+    read = _read(kind, in_class)
+    own = defined | stored
+    for name in sorted(name for name in own - read - known if not name.startswith("_")):
+        unused = f"{kind.__name__}.{name} means nothing to a {ours[0].__name__}"
+        if name in _HOOKS and callable(getattr(kind, name, None)):
+            hooks = ", ".join(
+                hook for hook in ("__init__", *_HOOKS) if hasattr(kind, hook) and hook != name
+            )
+            yield f"{unused}, and is never called: use one of {hooks}"
+        for meant in difflib.get_close_matches(name, known - own - read, 1, _NEARLY):
+            yield f"{unused}: is it meant to be `{meant}`?"
+
+
+def _read(kind: type, in_class: list[dis.Instruction]) -> set[str]:
+    """The attributes that the class or its module reads, or names in a text or a declaration."""
+    module = getattr(sys.modules.get(kind.__module__), "__dict__", {})
+    own = [each for each in module.values() if getattr(each, "__module__", "") == kind.__module__]
+    members = [
+        m for each in own for m in (vars(each).values() if isinstance(each, type) else [each])
+    ]
+    used = in_class + [each for member in members for each in _uses(member)]
+    loads = ("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST")
+    declared = [*getattr(kind, "message_fields", ()), *getattr(kind, "logged_quantities", ())]
+    read = {each.argval for each in used if each.opname in loads and isinstance(each.argval, str)}
+    return read | {each.attribute or each.name for each in declared}
+
+
+def _names(base: type) -> set[str]:
+    """Its public members, and the attributes that its `__init__` sets."""
+    made = (
+        each.argval for each in _uses(vars(base).get("__init__")) if each.opname == "STORE_ATTR"
+    )
+    return {name for name in (*vars(base), *made) if not name.startswith("_")}
+
+
+def _uses(member: object) -> Iterator[dis.Instruction]:
+    """Those of a method or a property, and of the functions within it."""
+    function = getattr(member, "__func__", getattr(member, "fget", member))
+    code = member if isinstance(member, CodeType) else getattr(function, "__code__", None)
+    if isinstance(code, CodeType):
+        yield from dis.get_instructions(code)
+        for constant in code.co_consts:
+            yield from _uses(constant)
