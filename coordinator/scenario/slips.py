@@ -29,7 +29,7 @@ def slips(kind: type) -> Iterator[str]:
                 hook for hook in ("__init__", *_HOOKS) if hasattr(kind, hook) and hook != name
             )
             yield f"{unused}, and is never called: use one of {hooks}"
-        for meant in difflib.get_close_matches(name, known - own - read, 1, _NEARLY):
+        for meant in difflib.get_close_matches(name, known - own, 1, _NEARLY):
             yield f"{unused}: is it meant to be `{meant}`?"
 
 

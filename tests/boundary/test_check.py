@@ -68,7 +68,12 @@ def test_a_mistake_in_an_attribute_is_put_down_to_the_method_that_set_it():
         def judg(self, inbox):
             pass
 
+    class Sharing(trustsync.Monitor):
+        def check_links(self, inbox):
+            self.share[:] = 0
+
     for kind, expected in (
+        (Sharing, "Sharing.check_links sets share, which weigh then works out anew"),
         (Relative, "Relative.check_links, in `trust`, gives something else for an agent"),
         (Mixing, "Mixing.judge, in `belief`, gives something else beside a second seed"),
         (Keen, "Keen.belief leaves its bounds, 0 to 1"),

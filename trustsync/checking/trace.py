@@ -42,6 +42,8 @@ class Trace:
         for key, own in self._by_owner.items():
             for (order, first), (_, second) in zip(own, theirs.get(key, ()), strict=False):
                 first, second = first[: len(second)], second[: len(first)]
+                if first.tobytes() == second.tobytes():
+                    continue
                 size = np.abs(first[np.isfinite(first)]).max(initial=0.0)
                 same = np.isclose(first, second, 0.0, tolerance * size, equal_nan=True).all(axis=1)
                 found += [(order[call], key[0]) for call in np.flatnonzero(~same)[:1]]

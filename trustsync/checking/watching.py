@@ -10,9 +10,13 @@ import numpy as np
 from agents.boundary import state
 from agents.boundary.guests import Guest, Owner
 from agents.boundary.loading import Boundary, global_draws, shared_state
-from agents.plugins import IN_MEMORY, Allowed, Plugin, PluginFailure
+from agents.defences.per_agent import Defence
+from agents.parts.monitor import Monitor
+from agents.plugins import IN_MEMORY, OURS, Allowed, Plugin, PluginFailure
 from detection.arrays import Array
 from trustsync.checking.trace import Trace
+
+_SETS_SHARE = {"check_links": "weigh", "judge": "control"}  # after each of these
 
 
 class Watch:
@@ -57,8 +61,13 @@ class _WatchedGuest(Guest):
         self._number = next(self._watch.numbers)
 
     def run(self, method: str, /, *arguments: Any, **keywords: Any) -> Any:
+        if not self._is_users(method) and method != "apply":
+            return super().run(method, *arguments, **keywords)
         before = self._outside() if self._watch.unexplained else None
+        share = np.array(self.instance.share) if method in _SETS_SHARE else None
         result = super().run(method, *arguments, **keywords)
+        if share is not None:
+            self._check_share(method, share)
         method = "speaks" if method == "apply" else method
         if before:
             self._blame(method, before)
@@ -74,6 +83,18 @@ class _WatchedGuest(Guest):
         owners = self.link_owners if per_link else self.owners
         if owners and owners[0][0] is not None:
             self._watch.trace.add(self._number, f"{self.name}.{source}", owners, values)
+
+    def _is_users(self, method: str) -> bool:
+        home = getattr(getattr(self.instance, method, None), "__module__", None) or ""
+        return home.partition(".")[0] not in OURS
+
+    def _check_share(self, method: str, before: Array) -> None:
+        later = getattr(type(self.instance), _SETS_SHARE[method])
+        if later in (Monitor.weigh, Defence.control) and np.any(self.instance.share != before):
+            self.note(
+                f"{self.name}.{method} sets share, which {later.__name__} then works out anew from "
+                f"the trust: set trust, or override {later.__name__}"
+            )
 
     def _outside(self) -> tuple[object, state.Snapshot]:
         return state.global_generators(), self._boundary.shared_now()
