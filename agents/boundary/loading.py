@@ -9,14 +9,7 @@ from typing import Any
 from agents.boundary import state
 from agents.boundary.guests import Guest, Owner
 from agents.boundary.modules import Modules
-from agents.plugins import (
-    IN_MEMORY,
-    Allowed,
-    ContractError,
-    Plugin,
-    PluginError,
-    our_bases,
-)
+from agents.plugins import IN_MEMORY, Allowed, ContractError, Plugin, PluginError, our_bases
 
 
 class Boundary:

@@ -41,20 +41,17 @@ def design_defence(monitor: type[Monitor], population: Population, basis: Design
     load_kernels()
     try:
         options = options_for(monitor, population.settings.defence)
-        is_ours = monitor in BUILT_IN.values()
-        design = monitor.design(
-            *(basis, options) if is_ours else (_copied(basis), deepcopy(options))
-        )
+        if monitor not in BUILT_IN.values():
+            basis, options = _copied(basis), deepcopy(options)
+        design = monitor.design(basis, options)
     except DesignError as error:
         raise ScenarioError(f"defence.{error}") from None
     source, count = f"{monitor.__name__}.design", len(population.graph.agents)
     if not (isinstance(design, Design) and len(design.settings) == count):
         raise ContractError(f"{source} must give a Design with settings for each of {count} agents")
-    given, shape = (
-        1.0 if design.thresholds is None else design.thresholds,
-        (count, len(monitor.detectors)),
-    )
-    thresholds = numbers(given, shape, f"{source}, as its thresholds,")
+    given = 1.0 if design.thresholds is None else design.thresholds
+    given = numbers(given, np.shape(given), f"{source}, as its thresholds,")
+    thresholds = np.full((count, len(monitor.detectors)), given)
     return Design(design.settings, thresholds, [f"defence: {text}" for text in design.warnings])
 
 

@@ -4,7 +4,7 @@ import difflib
 import dis
 import sys
 from collections.abc import Iterator
-from types import CodeType
+from types import CodeType, FunctionType
 
 from agents.plugins import our_bases
 
@@ -25,26 +25,25 @@ def slips(kind: type) -> Iterator[str]:
     for name in sorted(name for name in own - read - known if not name.startswith("_")):
         unused = f"{kind.__name__}.{name} means nothing to a {ours[0].__name__}"
         if name in _HOOKS and callable(getattr(kind, name, None)):
-            hooks = ", ".join(
-                hook for hook in ("__init__", *_HOOKS) if hasattr(kind, hook) and hook != name
-            )
-            yield f"{unused}, and is never called: use one of {hooks}"
+            hooks = ", ".join(hook for hook in _HOOKS if hook in known)
+            yield f"{unused}, and is never called: use one of __init__, {hooks}"
         for meant in difflib.get_close_matches(name, known - own, 1, _NEARLY):
             yield f"{unused}: is it meant to be `{meant}`?"
 
 
 def _read(kind: type, in_class: list[dis.Instruction]) -> set[str]:
     """The attributes that the class or its module reads, or names in a text or a declaration."""
-    module = getattr(sys.modules.get(kind.__module__), "__dict__", {})
-    own = [each for each in module.values() if getattr(each, "__module__", "") == kind.__module__]
-    members = [
-        m for each in own for m in (vars(each).values() if isinstance(each, type) else [each])
-    ]
-    used = in_class + [each for member in members for each in _uses(member)]
+    used = [*in_class]
+    for each in list(getattr(sys.modules.get(kind.__module__), "__dict__", {}).values()):
+        if isinstance(each, type | FunctionType) and each.__module__ == kind.__module__:
+            members = vars(each).values() if isinstance(each, type) else [each]
+            used += [instruction for member in members for instruction in _uses(member)]
     loads = ("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST")
-    declared = [*getattr(kind, "message_fields", ()), *getattr(kind, "logged_quantities", ())]
     read = {each.argval for each in used if each.opname in loads and isinstance(each.argval, str)}
-    return read | {each.attribute or each.name for each in declared}
+    for name in ("message_fields", "logged_quantities"):
+        if isinstance(declared := getattr(kind, name, None), list | tuple):
+            read |= {each.attribute or each.name for each in declared}
+    return read
 
 
 def _names(base: type) -> set[str]:

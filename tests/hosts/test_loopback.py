@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from boundary.parts import plugin
 from cases import assert_identical, attack, five
 from processes.harness import HANG, MISCHIEF, events, mischief, pids, steps_written, until
 
@@ -205,3 +206,20 @@ def test_a_plug_in_needs_the_hosts_own_copy(coordinate, copy):
     with pytest.raises(trustsync.RunError, match=r"agent 3 .* is not allowed on this host"):
         serve(address, code=(Path("changed.py"),) if copy == "changed" else ())
     assert "--allow-code" in str(running.exception()) and not Path("notes").exists()
+
+
+def test_a_hosts_plug_in_draws_as_inline_and_needs_the_same_helper(coordinate, run):
+    Path("level.py").write_text("LEVEL = 0.5\n")
+    noisy = "result = result + level.LEVEL * self.rng.normal(size=result.shape)"
+    scenario = plugin("law", noisy, top="import level")
+    Path("there").mkdir()
+    copies = [Path(shutil.copy(name, "there")) for name in ("mine.py", "level.py")]
+    running, address = coordinate(scenario, hosts=1)
+    serve(address, code=(copies[0],))
+    assert_identical(running.result(), run(scenario, inline=True))
+    copies[1].write_text("LEVEL = 0.6\n")
+    shutil.rmtree("run")
+    running, address = coordinate(scenario, hosts=1, out="run")
+    with pytest.raises(trustsync.RunError, match=r"level\.py is not the version"):
+        serve(address, code=(copies[0],))
+    assert "level.py" in str(running.exception())
