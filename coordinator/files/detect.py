@@ -4,19 +4,13 @@ import re
 from pathlib import Path
 
 from coordinator.errors import ScenarioError
-from coordinator.files.edges import named_header
+from coordinator.files.edges import NUMBERED_END, named_header
 from coordinator.files.matrix_table import MatrixLayout, find_layout, has_zero_diagonal, is_entry
 from coordinator.files.numbers import is_number, parse_number
 from coordinator.files.table import TextTable
 
-_SUFFIXES = {
-    ".graphml": "graphml",
-    ".gml": "gml",
-    ".mat": "mat",
-    ".mtx": "mtx",
-    ".edges": "edges",
-    ".edgelist": "edges",
-}
+_SUFFIXES = {f".{name}": name for name in ("graphml", "gml", "mat", "mtx", "edges")}
+_SUFFIXES[".edgelist"] = "edges"
 _UNREAD = {".json", ".gexf", ".dot", ".gv", ".npy", ".npz", ".pkl", ".pickle", ".gpickle"}
 _UNREAD |= {".adjlist", ".graph6", ".g6", ".metis", ".tgf"}
 _OPENINGS = {
@@ -63,6 +57,9 @@ def formats_of_table(table: TextTable) -> tuple[str, ...]:
     if named_header(table):
         return ("edges",)
     layout = find_layout(table)
+    titles = (layout and _is_filled(layout) and layout.columns) or []
+    if layout and sum(bool(NUMBERED_END.fullmatch(title)) for title in titles) == 2 < len(titles):
+        return ("matrix",) if has_zero_diagonal(layout) else ("edges", "matrix")
     if table.width > 3:
         last = [cell for cell in table.rows[-1].cells if cell]
         entries = 2 * sum(map(is_entry, last)) > len(last)

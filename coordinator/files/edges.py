@@ -1,15 +1,16 @@
 """Edge lists: a sender, a receiver and perhaps more on each row."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import permutations
 from typing import NamedTuple
 
 from agents.specs import AgentId
 from coordinator.errors import ScenarioError, about
 from coordinator.files.network import Edge, Network
 from coordinator.files.numbers import is_number, parse_number
-from coordinator.files.table import PREAMBLE_ROWS, Row, TextTable, has_row_numbers, split_cells
+from coordinator.files.table import Column, Row, TextTable, has_row_numbers, place_of
 from coordinator.graph import agent_id
 
 _NOUN = "(node|agent|vertex|id|name|bus)"
@@ -21,10 +22,12 @@ _TARGET = re.compile(
     rf"{_NOUN}?(target|tgt|dst|dest|destination|to|receiver|end|head|child|follower|v|j"
     rf"|nach|ziel|vers|cible|destino){_NOUN}*|{_NOUN}+[2b]|tbus"
 )
+NUMBERED_END = re.compile(rf"{_NOUN}.?\d", re.I)
 _UNDIRECTED = re.compile(r"undirected graph|sym\s", re.I)
+SET_ENDS = 'name the columns of sender and receiver, as in ends = ["bus0", "bus1"] or [2, 3]'
 EITHER = (
-    "this table could be an edge list or an adjacency matrix, and the two differ; "
-    'set format = "edges" or format = "matrix" (or, for a Laplacian, laplacian = true)'
+    "this table could be an edge list or an adjacency matrix, and the two differ; set format = "
+    f'"edges" or format = "matrix" (or, for a Laplacian, laplacian = true), or {SET_ENDS}'
 )
 _KONECT = re.compile(r"a?sym\s+\w+$")
 _DIRECTED = {"true": "directed", "1": "directed", "false": "undirected", "0": "undirected"}
@@ -37,30 +40,32 @@ class Header(NamedTuple):
     """The column titles, the columns of sender and receiver, and the index of the first edge."""
 
     titles: list[str]
-    source: int = 0
-    target: int = 1
+    ends: Sequence[int] = (0, 1)
     start: int = 0
 
 
-def read_edges(table: TextTable, weighted: bool = True) -> Network:
+def read_edges(table: TextTable, weighted: bool, ends: Sequence[Column]) -> Network:
     """The edges of a table. They are directed, unless a comment or a type column denies it."""
-    header = named_header(table) or _guessed_header(table)
+    header = _given_header(table, ends) if ends else named_header(table) or _guessed_header(table)
     rows = [row for row in table.rows[header.start :] if row.cells != header.titles]
+    settled = bool(ends or _recognise(header.titles, 0))
+    if not settled:
+        _check_ends(header.titles, rows)
     for row in rows:
         _check_row(row, header, weighted)
-    ids = _ids(rows, (header.source, header.target))
+    ids = _ids(rows, header.ends)
     network = Network(notation=table.notation)
     for agent in set(ids.values()):
         network.add_node(agent, {})
     directed = not any(map(_UNDIRECTED.match, table.comments))
     for row in rows:
-        source, target = ids[row.cells[header.source]], ids[row.cells[header.target]]
+        source, target = (ids[row.cells[k]] for k in header.ends)
         attributes = _attributes(row, header)
         one_way = _take_direction(attributes) and directed
         network.edges.append(Edge(source, target, one_way, attributes, f"line {row.line}"))
-    network.notes = _notes(table, header, rows)
-    ends = (repr(header.titles[k]) if header.titles else f"column {k + 1}" for k in header[1:3])
-    network.source = "an edge list from {} to {}".format(*ends)
+    network.notes = [] if not rows or (settled and header.start) else _notes(table, header, rows)
+    names = (repr(header.titles[k]) if header.titles else f"column {k + 1}" for k in header.ends)
+    network.source = "an edge list from {} to {}".format(*names)
     if table.doubtful:
         network.notes.append(f"these lines start with # and are left out: {table.doubtful[:20]}")
     return network
@@ -78,12 +83,11 @@ def without_row_numbers(table: TextTable, may_be_matrix: bool) -> TextTable:
         if untitled and is_number(titles[0]):
             return table
         if may_be_matrix and len(body) == len(titles):
-            diagonal = (
-                parse_number("".join(row.cells[k + 1 : k + 2])) for k, row in enumerate(body)
-            )
+            diagonal = (parse_number(row.cell(k)) for k, row in enumerate(body, 1))
             if len(body) <= 3 and any(diagonal):
                 raise ScenarioError(EITHER)
             return table
+        _check_ends(titles, [Row(row.line, row.cells[1:]) for row in body])
         titles = ["source", "target", *titles[2:]]
         titles[2:3] = ["weight"] if titles[2:3] in (["2"], ["V3"], ["X3"]) else titles[2:3]
     rows = [Row(top.line, titles), *(Row(row.line, row.cells[1:] or [""]) for row in body)]
@@ -102,29 +106,46 @@ def _take_direction(attributes: dict[str, str]) -> bool:
 
 def named_header(table: TextTable) -> Header | None:
     """A row, or else a comment, whose titles name the sender's and receiver's columns."""
-    for index, row in enumerate(table.rows[:PREAMBLE_ROWS]):
+    for index, row in enumerate(table.head):
         header = _recognise(row.cells, start=index + 1)
         if header and not _names_agents(table, header):
             return header
     if table.comments and _KONECT.match(table.comments[0]) and table.width <= 4:
         return Header(["source", "target", "weight", "time"][: table.width])
-    for comment in table.comments[-1:]:
-        header = _recognise(split_cells(comment.replace('"', ""), table.delimiter), start=0)
-        if header and len(header.titles) == table.width:
-            return header
+    for titles in table.commented_titles(table.width)[-1:]:
+        return _recognise(titles, start=0)
     return None
+
+
+def _given_header(table: TextTable, ends: Sequence[Column]) -> Header:
+    head = (Header(row.cells, start=k) for k, row in enumerate(table.head, 1))
+    titled = (header for header in head if {*ends} & {*header.titles})
+    titles, _, start = next(titled, None) or named_header(table) or _guessed_header(table)
+    places = [f"column {k + 1}" for k in range(table.width)]
+    titles = titles or [places, *table.commented_titles(table.width)][-1]
+    return Header(titles, [place_of("ends", end, titles) for end in ends], start)
+
+
+def _check_ends(titles: list[str], rows: list[Row]) -> None:
+    """Refuses to take the first two columns where the first may name the edges."""
+    first, second, third = ({row.cell(k) for row in rows} for k in range(3))
+    kinds = {(is_number(cell), cell.isdigit(), cell[:1] in "{") for cell in second | third}
+    names = len(first - second) == len(rows) > 1 and _are_words([*first]) and len(kinds) == 1
+    if any(map(NUMBERED_END.fullmatch, titles[2:])) or (names and not _has_weight(titles)):
+        raise ScenarioError(f"the first column may not hold the senders; {SET_ENDS}")
 
 
 def _recognise(titles: list[str], start: int) -> Header | None:
     plain = [re.sub(r"[\W_]", "", title.casefold()) for title in titles[:100]]
-    sources = [i for i, title in enumerate(plain) if _SOURCE.fullmatch(title)]
+    # Beside bus0, bus1 is no sender.
+    sources = [i for i, t in enumerate(plain) if _SOURCE.fullmatch(t) and f"{t[:-1]}0" not in plain]
     targets = [i for i, title in enumerate(plain) if _TARGET.fullmatch(title)]
-    return Header(titles, sources[0], targets[0], start) if sources and targets else None
+    return Header(titles, (sources[0], targets[0]), start) if sources and targets else None
 
 
 def _names_agents(table: TextTable, header: Header) -> bool:
     """Whether would-be titles, such as u and v or node1 and node2, are agents after all."""
-    ends = {header.titles[header.source], header.titles[header.target]}
+    ends = {header.titles[k] for k in header.ends}
     others = [row.cells for row in table.rows if row.cells != header.titles]
     if any(map(is_number, header.titles)) or any(not ends.isdisjoint(cells) for cells in others):
         return True
@@ -144,8 +165,9 @@ def _guessed_header(table: TextTable) -> Header:
     """Rows of words are titles where the columns below them hold numbers."""
     rows = table.rows
     for columns in (slice(0, 2), slice(2, 3)):
-        head = enumerate(rows[:PREAMBLE_ROWS])
-        start = next((i for i, row in head if not _are_words(row.cells[columns])), 0)
+        start = next(
+            (i for i, row in enumerate(table.head) if not _are_words(row.cells[columns])), 0
+        )
         below = {cell for row in rows[start:] for cell in row.cells[columns]}
         if start and below and all(map(is_number, below)):
             titles = rows[start - 1].cells
@@ -159,29 +181,25 @@ def _are_words(cells: list[str]) -> bool:
 
 def _check_row(row: Row, header: Header, weighted: bool) -> None:
     cells = row.cells
-    if not all(i < len(cells) and cells[i] for i in (header.source, header.target)):
-        raise ScenarioError(
-            f"line {row.line}: an edge needs a sender and a receiver; "
+    if not all(map(row.cell, header.ends)):
+        raise row.error(
+            "an edge needs a sender and a receiver; "
             "write both, or start the line with # to make it a comment"
         )
     if not header.titles and _has_weight(cells[:2]):
-        raise ScenarioError(
-            f"line {row.line}: these titles do not name both ends of an edge; "
-            "write source,target,weight"
-        )
+        raise row.error("these titles do not name both ends of an edge; write source,target,weight")
     if header.titles and len(cells) > len(header.titles):
-        raise ScenarioError(
-            f"line {row.line}: {len(cells)} cells under {len(header.titles)} titles; "
+        raise row.error(
+            f"{len(cells)} cells under {len(header.titles)} titles; "
             "quote any cell that holds the delimiter, such as a decimal comma"
         )
     if not header.titles and len(cells) > 3 and weighted:
-        raise ScenarioError(
-            f"line {row.line}: {len(cells)} cells, where an edge has a sender, a receiver and "
-            "a weight; add a header such as source,target,weight,time, or set weight = false"
+        raise row.error(
+            f"{len(cells)} cells, where an edge has a sender, a receiver and a weight; {SET_ENDS}"
         )
 
 
-def _ids(rows: Iterable[Row], columns: tuple[int, int]) -> dict[str, AgentId]:
+def _ids(rows: list[Row], columns: Sequence[int]) -> dict[str, AgentId]:
     """Each spelling's agent. Numeric programs write the id 3 as 3.0 or 3.000e+00."""
     lines = {row.cells[column]: row.line for row in rows for column in columns}
     # They give an exponent a sign or a fraction, so 1e3 is a name.
@@ -193,36 +211,30 @@ def _ids(rows: Iterable[Row], columns: tuple[int, int]) -> dict[str, AgentId]:
     ids: dict[str, AgentId] = {}
     for text, line in lines.items():
         with about(f"line {line}"):
-            if _BROKEN_CELL.search(text) or (numeric and whole and _is_fraction(values[text])):
+            if _BROKEN_CELL.search(text) or (numeric and whole and (values[text] or 0) % 1):
                 raise ScenarioError(f"{text[:40]!r} is no agent id; write an integer or a name")
             rewritten = len(whole) == len(lines) and not (text.isascii() and text.isdigit())
             ids[text] = agent_id(whole[text] if rewritten else text)
     return ids
 
 
-def _is_fraction(value: float | None) -> bool:
-    return value is not None and not value.is_integer()
-
-
 def _attributes(row: Row, header: Header) -> dict[str, str]:
     if header.titles:
-        cells = row.cells + [""] * (len(header.titles) - len(row.cells))
-        pairs = enumerate(zip(header.titles, cells, strict=True))
-        return dict(pair for i, pair in pairs if i not in (header.source, header.target))
-    if len(row.cells) < 3:
-        return {}
-    third = row.cells[2]
-    return dict(_ITEM.findall(third)) if third.startswith("{") else {"weight": third}
+        return {t: row.cell(k) for k, t in enumerate(header.titles) if k not in header.ends}
+    if (third := row.cell(2)).startswith("{"):
+        return dict(_ITEM.findall(third))
+    return {"weight": third} if len(row.cells) > 2 else {}
 
 
 def _notes(table: TextTable, header: Header, rows: list[Row]) -> list[str]:
-    """Says how a first row was taken when it could be either titles or an edge."""
-    if not rows or _recognise(header.titles, 0):
-        return []
+    """Says how a first row was taken when it could be titles, counts or an edge."""
     if header.start:
-        return [f"line {table.rows[header.start - 1].line} was read as a header"]
-    ends = set(rows[0].cells[:2])
-    alone = len(rows) > 1 and all(ends.isdisjoint(row.cells[:2]) for row in rows[1:])
-    if alone and _are_words(rows[0].cells):
-        return [f"line {rows[0].line} was read as an edge; if it is a header, write source,target"]
+        return [f"line {table.rows[header.start - 1].line} was read as a header; {SET_ENDS}"]
+    first, *others = (frozenset(map(row.cell, header.ends)) for row in rows)
+    agents, said = set().union(*others), f"line {rows[0].line} was read as an edge; if it"
+    if agents and agents.isdisjoint(first) and _are_words(rows[0].cells):
+        return [f"{said} is a header, write source,target"]
+    counts = permutations(parse_number(cell) or 0 for cell in rows[0].cells[:3])
+    if any(n >= len(agents) > 0 and m in (len(others), len({*others})) for n, m, *_ in counts):
+        return [f"{said} counts the agents and edges, start it with #"]
     return []

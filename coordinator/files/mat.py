@@ -22,25 +22,19 @@ _RESAVE = "save the matrix with save('net.mat', 'A', '-v7')"
 
 def read_mat(data: bytes, variable: str | None = None, names: str | None = None) -> Network:
     """The matrix `variable`, or the only square one. `names` is a variable of agent names."""
-    values = _load(data, variable)
-    variable = variable or _only_square(values)
+    variable = variable or _only_square(_load(data, None))
+    with about(f"names {names}"):
+        labels = _labels(_pick(data, names)) if names else None
     with about(f"variable {variable}"):
-        matrix = _pick(values or _load(data, None), variable)
-    labels = None
-    if names:
-        with about(f"names {names}"):
-            labels = _labels(_pick(_load(data, names) or values, names))
-    with about(f"variable {variable}"):
-        network = matrix_network(matrix, labels)
+        network = matrix_network(_pick(data, variable), labels)
     network.source = f"{variable}, {network.source}"
     return network
 
 
 def read_variable(data: bytes, variable: str) -> Any:
     """A real matrix of a plant's size, as lists."""
-    values = _load(data, variable)
     with about(f"variable {variable}"):
-        value = _pick(values or _load(data, None), variable)
+        value = _pick(data, variable)
         shape = getattr(value, "shape", ())
         if len(shape) != 2 or value.dtype.kind not in "biuf" or max(shape) > limits.STATE_DIMENSION:
             raise ScenarioError(
@@ -53,21 +47,19 @@ def _load(data: bytes, path: str | None) -> dict[str, Any]:
     """Every value by its path, such as Problem.A; with `path`, those of its variable alone."""
     if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise ScenarioError(f"MAT-files of version 7.3 (HDF5) are not read; {_RESAVE}")
-    version_4 = 0 in data[:4]
-    if not version_4 and data[126:128] not in (b"IM", b"MI"):
-        raise ScenarioError(
-            f'this is no binary MAT-file; {_RESAVE}, or set format = "matrix" if it is text'
-        )
     wanted = re.split(r"[.({]", path)[0] if path else None
     try:
+        tagged = scipy.io.matlab.matfile_version(io.BytesIO(data))[0]  # not in version 4
         with warnings.catch_warnings(action="ignore"):
-            found = scipy.io.loadmat(io.BytesIO(data if version_4 else checked(data, wanted)))
+            found = scipy.io.loadmat(io.BytesIO(checked(data, wanted) if tagged else data))
         tops = ((name, value) for name, value in found.items() if not name.startswith("__"))
         return dict(pair for name, value in tops for pair in _walk(name, value))
     except ScenarioError:
         raise
     except Exception as error:  # scipy reports damage with a dozen unrelated types
-        raise ScenarioError(f"the MAT-file is damaged ({error}); {_RESAVE}") from None
+        raise ScenarioError(
+            f'the MAT-file is damaged ({error}); {_RESAVE}, or set format = "matrix" for text'
+        ) from None
 
 
 def _walk(path: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -112,7 +104,8 @@ def _only_square(values: dict[str, Any]) -> str:
     return squares[0]
 
 
-def _pick(values: dict[str, Any], path: str) -> Any:
+def _pick(data: bytes, path: str) -> Any:
+    values = _load(data, path) or _load(data, None)
     if path not in values:
         raise ScenarioError(f"the file has none of this name; use one of {_listed(values)}")
     inside = [other for other in _squares(values) if other.startswith(f"{path}.")]

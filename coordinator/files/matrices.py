@@ -13,8 +13,8 @@ from coordinator.graph import check_size
 
 
 def check_shape(shape: Sequence[int]) -> None:
-    """Refuses a matrix that is not square, or has too many agents."""
-    if len(shape) != 2 or shape[0] != shape[1]:
+    """Refuses a matrix that is not square, or has no agents or too many."""
+    if len(shape) != 2 or not shape[0] == shape[1] > 0:
         raise ScenarioError(
             f"the matrix has shape {tuple(map(int, shape))}; "
             "make it square, with a row and a column for each agent"
@@ -52,9 +52,6 @@ def _entries(matrix: Any) -> Any:
         raise ScenarioError(f"the matrix holds {matrix.dtype} values; use real numbers")
     stored = np.count_nonzero(matrix.tocoo().data if sparse else matrix)
     check_size(0, int(stored) - limits.AGENTS)
-    if sparse:
-        entries = scipy.sparse.coo_array(matrix, dtype=float, copy=True)
-        entries.eliminate_zeros()
-        return entries
-    where = np.nonzero(matrix)
-    return scipy.sparse.coo_array((matrix[where].astype(float), where), shape=matrix.shape)
+    entries = scipy.sparse.coo_array(matrix, dtype=float, copy=True)
+    entries.eliminate_zeros()
+    return entries

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from coordinator.errors import ScenarioError
+from coordinator.files.edges import SET_ENDS
 from coordinator.files.matrices import check_shape, matrix_network
 from coordinator.files.network import Network
 from coordinator.files.numbers import is_number, parse_number
-from coordinator.files.table import PREAMBLE_ROWS, Row, TextTable
+from coordinator.files.table import Row, TextTable
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 
@@ -25,19 +26,17 @@ class MatrixLayout(NamedTuple):
 
 
 def read_matrix(table: TextTable) -> Network:
-    layout = find_layout(table)
-    if layout is None:
-        rows = _without_titles(table)
-        raise ScenarioError(
-            f"lines {rows[0].line} to {rows[-1].line}: {len(rows)} rows of {table.width} cells "
-            "are no square matrix; give each agent a row and a column, with 0 for no link, "
-            'or for an edge list title its ends source and target, or set format = "edges"'
-        )
-    size = len(layout.rows)
-    check_shape((size, size))
-    matrix = np.array([_entries(table, row, layout.labelled, size) for row in layout.rows])
-    labels, order = _labels(layout)
-    return matrix_network(matrix if order is None else matrix[order], labels)
+    try:
+        if (layout := find_layout(table)) is None:
+            raise ScenarioError(
+                f"{len(_without_titles(table))} rows of {table.width} cells are no square matrix; "
+                "give each agent a row and a column, with 0 for no link"
+            )
+        check_shape((size := len(layout.rows), size))
+        matrix = np.array([_entries(table, row, layout.labelled, size) for row in layout.rows])
+        return matrix_network(*_labelled(matrix, layout))
+    except ScenarioError as error:
+        raise ScenarioError(f"{error}; or, for an edge list, {SET_ENDS}") from None
 
 
 def find_layout(table: TextTable) -> MatrixLayout | None:
@@ -64,8 +63,7 @@ def is_entry(cell: str) -> bool:
 def _without_titles(table: TextTable) -> list[Row]:
     """Drops leading rows of words, but for one that can label the columns."""
     rows = table.rows
-    head = enumerate(rows[:PREAMBLE_ROWS])
-    start = next((i for i, row in head if _is_mostly_entries(row, table.width)), 0)
+    start = next((i for i, row in enumerate(table.head) if _is_mostly_entries(row, table.width)), 0)
     fits = start and len(rows[start - 1].cells) in (table.width - 1, table.width)
     if fits and (len(rows) - start < table.width or _is_plain_matrix(table, start)):
         start -= 1
@@ -99,8 +97,8 @@ def _counts(labels: list[str]) -> bool:
 
 def _entries(table: TextTable, row: Row, first: int, size: int) -> np.ndarray:
     if len(row.cells) != first + size:
-        raise ScenarioError(
-            f"line {row.line}: {len(row.cells) - first} entries in a matrix of {size} rows; "
+        raise row.error(
+            f"{len(row.cells) - first} entries in a matrix of {size} rows; "
             "give each row one for every agent, with 0 for no link"
         )
     cells = row.cells[first:]
@@ -112,24 +110,20 @@ def _entries(table: TextTable, row: Row, first: int, size: int) -> np.ndarray:
     return np.fromiter(map(values.__getitem__, cells), dtype=float, count=size)
 
 
-def _labels(layout: MatrixLayout) -> tuple[list[str] | None, list[int] | None]:
-    """The agents' names, and the order that brings the rows in line with the columns."""
+def _labelled(matrix: np.ndarray, layout: MatrixLayout) -> tuple[np.ndarray, list[str] | None]:
+    """The matrix with its rows in the order of its columns, and the agents' names."""
     columns = layout.columns
     rows = _first_cells(layout.rows) if layout.labelled else None
     if rows is None or columns is None:
-        return rows or columns, None
+        return matrix, rows or columns
     if sorted(rows) == sorted(columns):
-        position = {label: i for i, label in enumerate(rows)}
-        return columns, [position[label] for label in columns]
+        return matrix[list(map(rows.index, columns))], columns
     if [label.casefold() for label in rows] == [label.casefold() for label in columns]:
-        return rows, None
+        return matrix, rows
     if _counts(rows) != _counts(columns):
-        return (columns if _counts(rows) else rows), None
+        return matrix, columns if _counts(rows) else rows
     odd = next((row for row in layout.rows if row.cells[0] not in columns), layout.rows[-1])
-    raise ScenarioError(
-        f"line {odd.line}: the row label {odd.cells[0]!r} has no column of its own; "
-        "label rows and columns with the same names, and leave no cell empty"
-    )
+    raise odd.error(f"the row label {odd.cells[0]!r} has no column; label rows and columns alike")
 
 
 def has_zero_diagonal(layout: MatrixLayout) -> bool:

@@ -14,7 +14,7 @@ from coordinator.graph import Graph, agent_id, check_size
 
 Attributes = Mapping[str, Any]
 
-_IDS = ("id", "Id", "key", "source", "target")  # attributes that only name things
+_IDS = ("id", "Id", "key", "source", "target", "")  # attributes that only name things
 
 
 class Edge(NamedTuple):
@@ -138,19 +138,14 @@ class Network:
         if weight is False:
             return None
         known = {key for edge in self.edges for key in edge.attributes}
+        if weight is None or not self.edges:
+            return _find("weight", known)
         wanted = weight if isinstance(weight, str) else "weight"
-        key = _find(wanted, known)
-        if key is None and weight is not None and self.edges:
-            raise ScenarioError(
-                f"weight: no edge has an attribute or column {wanted!r}; {_choices(known)}"
-            )
-        return key
+        return _find(wanted, known, "weight: no edge has an attribute or column")
 
     def _named(self, names: str, notes: list[str]) -> dict[AgentId, AgentId]:
         known = {key for attributes in self.nodes.values() for key in attributes}
-        key = _find(names, known)
-        if key is None:
-            raise ScenarioError(f"names: no node has an attribute {names!r}; {_choices(known)}")
+        key = _find(names, known, "names: no node has an attribute") or ""
         given = {node: str(each.get(key, "")).strip() for node, each in self.nodes.items()}
         counts, named = Counter(given.values()), {}
         for node, name in given.items():
@@ -167,11 +162,10 @@ class Network:
         return named
 
 
-def _find(wanted: str, known: set[str]) -> str | None:
-    """The name as written or else in any case."""
-    alike = sorted(key for key in known if key.casefold() == wanted.casefold())
-    return wanted if wanted in known else next(iter(alike), None)
-
-
-def _choices(known: set[str]) -> str:
-    return f"use one of {', '.join(sorted(known)[:20])}" if known else "remove the key"
+def _find(wanted: str, known: set[str], lack: str = "") -> str | None:
+    """The name as written or else in any case. With `lack`, it is an error if there is none."""
+    alike = [key for key in known if key.casefold() == wanted.casefold()]
+    if lack and not alike:
+        advice = f"use one of {', '.join(sorted(known)[:20])}" if known else "remove the key"
+        raise ScenarioError(f"{lack} {wanted!r}; {advice}")
+    return wanted if wanted in known else min(alike, default=None)

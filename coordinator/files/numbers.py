@@ -24,9 +24,7 @@ def is_number(text: str) -> bool:
 
 
 def _without_grouping(text: str) -> str | None:
-    if _PLAIN.fullmatch(text) and text.isascii():
-        return text
-    text = text.translate(_SIGNS).strip()
+    text = (text if text.isascii() else text.translate(_SIGNS)).strip()
     if _PLAIN.fullmatch(text) and text.isascii():
         return text
     grouped = _GROUPED.fullmatch(text)

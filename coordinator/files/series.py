@@ -8,15 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from coordinator import limits
-from coordinator.errors import ScenarioError, about, suggestion
-from coordinator.files.numbers import is_number
-from coordinator.files.table import PREAMBLE_ROWS, Row, TextTable, has_row_numbers, parse_table
-from coordinator.files.text import read_text
-from coordinator.files.time_units import SECONDS, is_time, split_unit, unit_of
+from coordinator.errors import ScenarioError, about
+from coordinator.files.numbers import is_number, parse_number
+from coordinator.files.table import Column, Row, TextTable, has_row_numbers, parse_table, place_of
+from coordinator.files.text import check_limit, read_text
+from coordinator.files.times import (
+    SECONDS,
+    elapsed,
+    is_only_time,
+    is_stamp,
+    is_time,
+    split_unit,
+    unit_of,
+)
 from detection.arrays import Array
 
-Column = str | int
-"""A title, or a place that counts from 1."""
+_UNIT_IN_ROW = re.compile(r"\b(?:time|t)\W+(?:in )?(\w+)")
+_UNIT_IN_COMMENT = re.compile(r"\b(?:time\w*?|t)(?:[_/]| *[(\[]| in | unit\W+)(\w+)\b(?!\W*\d)")
 
 
 class SignalFile(NamedTuple):
@@ -31,158 +39,165 @@ def read_series(
     path: Path,
     *,
     time: Column | None = None,
-    columns: Sequence[Column] | None = None,
+    columns: Sequence[Column] = (),
     time_unit: str | None = None,
+    time_format: str | None = None,
     shift: float = 0.0,
     encoding: str | None = None,
+    text: str = "",
 ) -> SignalFile:
-    """By default the `time` is the column that is titled so, or the first; the rest are values.
-
-    Times are finite, and one that is repeated makes a step. Values may be nan or inf.
-    """
-    text = read_text(path, encoding=encoding)
+    """The keys are those of a `csv` signal. A given `text` stands for the file's."""
+    text = text or read_text(path, encoding=encoding)
     with about(path):
         if time_unit is not None and time_unit.casefold() not in SECONDS:
             raise ScenarioError(f'time_unit: {time_unit!r:.40} is unknown; use one such as "ms"')
         table = parse_table(text)
         above, rows = _split_preamble(table)
-        headers = _headers(table, above, rows)
-        timed = [row for row in headers if any(map(is_time, row.cells))]
-        titles = next(reversed(timed or headers[-2:][:1]), Row(0, [""] * len(rows[0].cells))).cells
-        clock, chosen = _choose(titles, rows, time, columns)
-        unit = (time_unit or _stated_unit(above, headers, titles, clock)).casefold()
-        times = _times(table, rows, clock, unit) + shift
+        check_limit(len(rows), limits.SIGNAL_SAMPLES, "samples")
+        width = max(len(row.cells) for row in rows + (above[-1:] if time and columns else []))
+        headers = _headers(table, above, rows, width) or _commented(table, width)
+        timed = [cells for cells in headers if any(map(is_time, cells))]
+        titles = (timed or headers[-2:][:1] or [[""] * width])[-1]
+        chosen = [place_of("columns", column, titles) for column in columns or ()]
+        places = range(any(titles) and width > 2 and has_row_numbers(titles[0], rows), width)
+        stamps = [k for k in places if all(is_stamp(row.cell(k)) for row in rows)]
+        dates = [k for k in stamps if ":" not in rows[0].cell(k)]
+        if time is None:
+            free = [k for k in places if k not in chosen or k == 0]
+            time = 1 + _find_time(table, titles, rows, free, {*stamps} - {*dates})
+        clock = place_of("time", time, titles)
+        chosen = chosen or [k for k in places if k not in (clock, *stamps)]
+        if not 1 <= len(chosen) <= limits.STATE_DIMENSION:
+            raise rows[0].error(f"{len(chosen)} value columns; give 1 to {limits.STATE_DIMENSION}")
+        if time_format or is_stamp(rows[0].cell(clock)):
+            used = [*dates[:1], clock] if re.match(r"\d+:", rows[0].cell(clock)) else [clock]
+            seconds = elapsed([" ".join(map(row.cell, used)) for row in rows], time_format)
+            unit = "s from the first row"
+        else:
+            used, unit = [clock], time_unit or _stated_unit(table, above, headers, titles, clock)
+            seconds = (_seconds(table, row, clock, unit.casefold()) for row in rows)
         try:
-            values = np.array([table.number(row, column) for row in rows for column in chosen])
+            seconds = np.fromiter(seconds, float) + shift
+            values = np.array([[table.number(row, k) for k in chosen] for row in rows])
         except ScenarioError as error:
-            raise ScenarioError(f"{error}, or leave the column out of the key columns") from None
+            raise ScenarioError(f"{error}, or set time and columns to leave it out") from None
+        _check_times(seconds, rows)
     names = [repr(title) if title else f"column {k}" for k, title in enumerate(titles, 1)]
     reading = (
-        f"{len(rows)} samples from {times[0]:.10g} to {times[-1]:.10g} s; time from {names[clock]}"
-        f" in {split_unit(rows[0].cells[clock])[1] or unit}"
+        f"{len(rows)} samples from {seconds[0]:.10g} to {seconds[-1]:.10g} s; "
+        f"time from {names[clock]} in {split_unit(rows[0].cell(clock))[1] or unit}"
         f", values from {', '.join(names[k] for k in chosen)}"
     )
-    unused = [name for k, name in enumerate(names) if k != clock and k not in chosen]
+    unused = [name for k, name in enumerate(names) if k not in used + chosen]
     reading += f"; not used: {', '.join(unused[:20])}" * bool(unused)
-    return SignalFile(times, values.reshape(len(rows), -1), reading)
+    return SignalFile(seconds, values, reading)
 
 
 def _split_preamble(table: TextTable) -> tuple[list[Row], list[Row]]:
-    """The rows above the samples, and those."""
-    head = table.rows[:PREAMBLE_ROWS]
-    start = next((i for i, row in enumerate(head) if is_number(split_unit(row.cells[0])[0])), None)
-    if start is None:
-        raise ScenarioError(
-            f"line {head[-1].line}: no row so far starts with a time; "
-            "write the time as a number in the first column, and values in the others"
-        )
-    while start and _is_mistyped_sample(head[start - 1], table.width):
+    """The rows above the samples, and those. They start where their first column of data does."""
+    head = table.head
+    data = [
+        {k: is_stamp(c) for k, c in enumerate(cells) if is_stamp(c) or is_number(split_unit(c)[0])}
+        for _, cells in head
+    ]
+    if not any(data):
+        raise head[-1].error("no row so far starts with a time; check the file")
+    column, kind = min(next(filter(None, reversed(data))).items())
+    titled = (i for i, row in enumerate(head) if not data[i] and any(map(is_time, row.cells)))
+    starts = [i for i, each in enumerate(data) if each.get(column) == kind]
+    after = next(titled, -1) if column else -1
+    start = next((i for i in starts if i > after), starts[0])
+    # A row above with more data is a sample too, whose first cell is a label or mistyped.
+    others = data[start].keys() - {column}
+    while start and len(others & data[start - 1].keys()) >= min(2, len(others)) > 0:
+        corner, *titles = head[start - 1].cells
+        counted = not corner and titles == [str(i) for i in range(len(titles))]  # by pandas
+        if counted or is_time(corner) or len(titles) >= table.width:
+            break
         start -= 1
-    if len(table.rows) - start > limits.SIGNAL_SAMPLES:
-        raise ScenarioError(
-            f"the signal is over the limit of {limits.SIGNAL_SAMPLES:,} samples; thin it out"
-        )
     return head[:start], table.rows[start:]
 
 
-def _is_mistyped_sample(row: Row, width: int) -> bool:
-    """Whether values follow an unreadable time, which must be reported and not skipped."""
-    time, *values = row.cells
-    counted = [str(i) for i in range(width)]
-    numbered_titles = values in (counted[:-1], counted[1:]) and (is_time(time) or not time)
-    return len(row.cells) == width > 1 and all(map(is_number, values)) and not numbered_titles
-
-
-def _headers(table: TextTable, above: list[Row], rows: list[Row]) -> list[Row]:
+def _headers(table: TextTable, above: list[Row], rows: list[Row], width: int) -> list[list[str]]:
     """The rows of titles or units, with one cell for each column. Other rows above are prose."""
-    width = max(len(row.cells) for row in rows)
     one_short = above and len(above[-1].cells) == width - 1 > 1 and table.delimiter != ","
     if one_short and has_row_numbers("", rows):
-        return [Row(above[-1].line, ["", *above[-1].cells])]  # R gives its row numbers no title
+        return [["", *above[-1].cells]]  # R gives its row numbers no title
     for row in above[-2:] if table.delimiter not in " \t" else ():
         if len(row.cells) > width > 1:
-            raise ScenarioError(
-                f"line {row.line}: {len(row.cells)} titles above rows of {width} cells; keep one "
-                "title for each column, and if those rows are only numbered, give them a time"
+            raise row.error(
+                f"{len(row.cells)} titles above rows of {width} cells; keep one title for each "
+                "column, and if those rows are only numbered, give them a time"
             )
     headers = [row for row in above if len(row.cells) in (width, table.width)]
     titled = [row for row in above[-1:] if table.delimiter == "," and is_time(row.cells[0])]
     first = (headers or titled or rows)[0]
     for row in (row for row in rows if len(row.cells) > len(first.cells)):
-        raise ScenarioError(
-            f"line {row.line}: {len(row.cells)} cells, where line {first.line} has "
-            f"{len(first.cells)}; fill every column, and use decimal commas only with semicolons"
+        raise row.error(
+            f"{len(row.cells)} cells, where line {first.line} has {len(first.cells)}; "
+            "fill every column, and use decimal commas only with semicolons"
         )
-    return [row for row in headers if len(row.cells) == width]
+    return [row.cells for row in headers if len(row.cells) == width]
 
 
-def _choose(
-    titles: list[str], rows: list[Row], time: Column | None, columns: Sequence[Column] | None
-) -> tuple[int, list[int]]:
-    """The places of the time and of the values."""
-    numbered = any(titles) and len(titles) > 2 and has_row_numbers(titles[0], rows)
-    clock = _place("time", time, titles) if time is not None else None
-    if clock is None:
-        timed = [k for k, title in enumerate(titles) if is_time(title)]
-        late = timed and timed[0] > numbered and len(titles[timed[0]]) == 1  # T may be a value
-        if late or (numbered and not timed):
-            raise ScenarioError(
-                f"the time may be in column 1 or in another; set time to one of {titles[:20]}, "
-                "or to its place from 1"
-            )
-        clock = timed[0] if timed else 0
-    chosen = [k for k in range(numbered, len(titles)) if k != clock]
-    chosen = [_place("columns", column, titles) for column in columns] if columns else chosen
-    if not 1 <= len(chosen) <= limits.STATE_DIMENSION:
+def _commented(table: TextTable, width: int) -> list[list[str]]:
+    """The comments that are such rows, unlike "Time series of a run, filtered"."""
+    found = []
+    for cells in table.commented_titles(width):
+        words = re.split(r"[(\[/]", cells[0])[0].split()
+        if not any(map(is_number, cells)) and (len(words) < 2 or is_only_time(words[-1])):
+            found.append(cells)
+    return [cells for cells in found if any(map(is_only_time, cells))] or found[-1:]
+
+
+def _find_time(
+    table: TextTable, titles: list[str], rows: list[Row], places: list[int], stamps: set[int]
+) -> int:
+    """The column that is titled so or holds clock times, or the first, unless it has a rival."""
+    first, found = min(places, default=0), [k for k in places if is_time(titles[k]) or k in stamps]
+    late = titles[found[0]] if found and found[0] > first else None
+    in_sentence = late and late.isalpha() and " ".join(titles) in table.comments
+    if not found or in_sentence or (not any(map(is_time, titles)) and is_number(rows[0].cell(0))):
+        found = sorted({0, *found})
+    clock, *rivals = found
+    if is_only_time(titles[clock]):  # beside "time", both "lap time" and "T" are values
+        rivals = [k for k in rivals if is_only_time(titles[k]) and len(titles[k]) > 1]
+    if clock < first or len(late or "") == 1 or any(_rises(rows, k) for k in rivals):
         raise ScenarioError(
-            f"line {rows[0].line}: {len(chosen)} value columns; "
-            f"write a column of times and then 1 to {limits.STATE_DIMENSION} columns of values"
+            f"the time may be in more than one column; set time to one of {titles[:20]}, "
+            "or to its place from 1"
         )
-    return clock, chosen
+    return clock
 
 
-def _place(key: str, column: Column, titles: list[str]) -> int:
-    if isinstance(column, int):
-        if not 1 <= column <= len(titles):
-            raise ScenarioError(f"{key}: the columns count from 1 to {len(titles)}, got {column}")
-        return column - 1
-    if (count := titles.count(column)) != 1:
-        hint = "give its place from 1" if count else suggestion(column, filter(None, titles))
-        raise ScenarioError(f"{key}: {count} columns have the title {column!r:.40}; {hint}")
-    return titles.index(column)
+def _rises(rows: list[Row], column: int) -> bool:
+    numbers = np.array([parse_number(row.cell(column)) for row in rows], float)
+    return rows[0].cell(column) != rows[-1].cell(column) and not any(numbers[1:] < numbers[:-1])
 
 
-def _stated_unit(above: list[Row], headers: list[Row], titles: list[str], clock: int) -> str:
+def _stated_unit(
+    table: TextTable, above: list[Row], headers: list[list[str]], titles: list[str], clock: int
+) -> str:
     """From the time's title, a row of units, or prose such as "Test Time, secs"; else seconds."""
-    own = next((k for k, row in enumerate(headers) if row.cells is titles), 0)
     stated = [unit_of(titles[clock])]
-    for cell in (row.cells[clock] for row in headers[own + 1 :]):  # rows of units
-        stated.append(unit_of(f"({cell})" if is_time(titles[clock]) else cell))
-    prose = " ".join(" ".join(row.cells) for row in above if row not in headers).casefold()
-    stated += [
-        word for word in re.findall(r"\b(?:time|t)\W+(?:in )?(\w+)", prose) if word in SECONDS
-    ]
-    return next(filter(None, stated), "s")
+    for cells in headers[headers.index(titles) + 1 :] if headers else ():  # rows of units
+        stated.append(unit_of(f"({cells[clock]})" if is_time(titles[clock]) else cells[clock]))
+    prose = " ".join(" ".join(row.cells) for row in above if row.cells not in headers)
+    stated += _UNIT_IN_ROW.findall(prose.casefold())
+    stated += _UNIT_IN_COMMENT.findall(" and ".join(table.comments).casefold())
+    return next((word for word in stated if word in SECONDS), "s")
 
 
-def _times(table: TextTable, rows: list[Row], clock: int, unit: str) -> Array:
-    times = np.empty(len(rows))
-    for i, row in enumerate(rows):
-        cell = row.cells[clock] if clock < len(row.cells) else ""
-        number, own = split_unit(cell) if cell[-1:].isalpha() else (cell, None)
-        value = table.number(Row(row.line, [number] * (clock + 1)), clock)
-        size = SECONDS[own or unit]
-        times[i] = value * size if size >= 1 else value / round(1 / size)
-    for k in np.flatnonzero(~np.isfinite(times))[:1]:
-        raise ScenarioError(f"line {rows[k].line}: the time is {times[k]}; write a finite one")
-    for k in np.flatnonzero(times[1:] < times[:-1])[:1]:
-        raise ScenarioError(
-            f"line {rows[k + 1].line}: the time {times[k + 1]} comes before {times[k]}; "
-            "sort the rows by time"
-        )
-    for k in np.flatnonzero(times[2:] == times[:-2])[:1]:
-        raise ScenarioError(
-            f"line {rows[k + 2].line}: the time {times[k]} comes a third time; "
-            "twice makes a step, and the row between would be lost"
-        )
-    return times
+def _seconds(table: TextTable, row: Row, clock: int, unit: str) -> float:
+    number, own = split_unit(row.cell(clock))
+    value, size = table.number(Row(row.line, [number] * (clock + 1)), clock), SECONDS[own or unit]
+    return value * size if size >= 1 else value / round(1 / size)
+
+
+def _check_times(t: Array, rows: list[Row]) -> None:
+    for k in np.flatnonzero(~np.isfinite(t)):
+        raise rows[k].error("the time is infinite or unreadable; correct it, or set time_format")
+    for k in np.flatnonzero(t[1:] < t[:-1]):
+        raise rows[k + 1].error(f"the time {t[k + 1]} comes before {t[k]}; sort the rows by time")
+    for k in np.flatnonzero(t[2:] == t[:-2]):
+        raise rows[k + 2].error(f"the time {t[k]} comes a third time, and twice makes a step")

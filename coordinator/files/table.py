@@ -11,12 +11,16 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from coordinator import limits
-from coordinator.errors import ScenarioError
+from coordinator.errors import ScenarioError, suggestion
 from coordinator.files.numbers import Notation, is_number
+from coordinator.files.text import check_limit
 
 MAX_LINES = 2 * max(limits.LINKS, limits.SIGNAL_SAMPLES) + 1_000
 MAX_CELLS = 30_000_000
 PREAMBLE_ROWS = 50
+
+Column = str | int
+"""A title, or a place that counts from 1."""
 
 _SPACE = " "
 _DELIMITERS = ("\t", ";", "|", ",", _SPACE)
@@ -24,6 +28,8 @@ _DELIMITERS = ("\t", ";", "|", ",", _SPACE)
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)')
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\{.*|\S+)')
+# A word with its unit, as in "Time (ms)", "t / s" and "time in ms".
+_TITLE = re.compile(r"[^\s,;|(\[]+(?:\s*[(\[].{0,40}?[)\]]| / \w+| in \w+)?")
 _ATTRIBUTES = re.compile(r"[^\s,;]+ [^\s,;]+ \{.*\}")
 _SPACED_DECIMALS = re.compile(r"[^\s,]+ +[^\s,]+ +[0-9]+(,[0-9]+)?")
 
@@ -33,6 +39,12 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def error(self, cause: str) -> ScenarioError:
+        return ScenarioError(f"line {self.line}: {cause}")
 
 
 @dataclass(frozen=True)
@@ -47,6 +59,10 @@ class TextTable:
     delimiter: str
     doubtful: list[int]
 
+    @property
+    def head(self) -> list[Row]:
+        return self.rows[:PREAMBLE_ROWS]
+
     @cached_property
     def width(self) -> int:
         """The most common number of cells in a row; later rows win a tie."""
@@ -57,10 +73,20 @@ class TextTable:
         cells = set(chain.from_iterable(row.cells for row in self.rows))
         return Notation.of(cells, usual="," if self.delimiter == ";" else ".")
 
+    def commented_titles(self, width: int) -> list[list[str]]:
+        """The comments with so many titles, which need not be parted as the cells are."""
+        parted = [
+            split_cells(c, self.delimiter)
+            if self.delimiter in c.replace(" ", "")
+            else _TITLE.findall(c)
+            for c in self.comments
+        ]
+        return [titles for titles in parted if len(titles) == width]
+
     def number(self, row: Row, column: int) -> float:
         """The number in a cell, or an error that says where the cell is."""
         try:
-            return self.notation.read(row.cells[column] if column < len(row.cells) else "")
+            return self.notation.read(row.cell(column))
         except ScenarioError as error:
             raise ScenarioError(f"line {row.line}, column {column + 1}: {error}") from None
 
@@ -78,7 +104,7 @@ def parse_table(text: str) -> TextTable:
     if not rows:
         raise ScenarioError("the file holds no data; check that it is the right one")
     above, used = lines[: rows[0].line - 1], {row.line for row in rows}
-    comments = [line.strip('#%/" \t') for line in above if _COMMENT.match(line)]
+    comments = [line.replace('"', "").strip("#%/ \t,;") for line in above if _COMMENT.match(line)]
     below = enumerate(lines[len(above) :], rows[0].line)
     could_be_row = re.compile(rf"\s*#\w.*{re.escape(delimiter)}")
     doubtful = [number for number, line in below if number not in used and could_be_row.match(line)]
@@ -93,10 +119,20 @@ def has_row_numbers(title: str, rows: list[Row]) -> bool:
     return all(row.cells[0] == str(number) for number, row in enumerate(rows, int(first)))
 
 
+def place_of(key: str, column: Column, titles: list[str]) -> int:
+    if isinstance(column, int):
+        if not 1 <= column <= len(titles):
+            raise ScenarioError(f"{key}: the columns count from 1 to {len(titles)}, got {column}")
+        return column - 1
+    if (count := titles.count(column)) != 1:
+        hint = "give its place from 1" if count else suggestion(column, filter(None, titles))
+        raise ScenarioError(f"{key}: {count} columns have the title {column!r:.40}; {hint}")
+    return titles.index(column)
+
+
 def split_lines(text: str) -> list[str]:
     """The lines of a text that has a tolerable number of them."""
-    if text.count("\n") > MAX_LINES:
-        raise ScenarioError(f"the file is over the limit of {MAX_LINES:,} lines; shorten it")
+    check_limit(text.count("\n"), MAX_LINES, "lines")
     return text.split("\n")
 
 
@@ -151,30 +187,17 @@ def _is_spaced(line: str) -> bool:
 def _rows(lines: list[str], delimiter: str, hash_names: bool) -> Iterator[Row]:
     total = 0
     for number, line in enumerate((_content(line, hash_names) for line in lines), start=1):
-        if not line:
-            continue
-        total += line.count(delimiter) + 1
-        if total > MAX_CELLS:
-            raise ScenarioError(
-                f"line {number}: the table is over the limit of {MAX_CELLS:,} cells; "
-                "shorten it, or save a large matrix as an edge list or Matrix Market"
-            )
-        cells = _checked_cells(number, line, delimiter)
+        check_limit(total := total + line.count(delimiter) + 1, MAX_CELLS, "cells")
+        try:
+            if line.count('"') % 2:
+                raise csv.Error("a quotation mark is not closed")
+            cells = split_cells(line, delimiter)
+        except csv.Error as error:
+            raise ScenarioError(f"line {number}: {error}; keep each cell on one line") from None
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             yield Row(number, list(map(sys.intern, cells)))
-
-
-def _checked_cells(number: int, line: str, delimiter: str) -> list[str]:
-    if line.count('"') % 2:
-        raise ScenarioError(
-            f"line {number}: a quotation mark is not closed; keep each cell on one line"
-        )
-    try:
-        return split_cells(line, delimiter)
-    except csv.Error as error:
-        raise ScenarioError(f"line {number}: {error}; check the quotation marks") from None
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:

@@ -1,8 +1,6 @@
 """The one place where a file's bytes become text."""
 
-import codecs
 import re
-import stat
 import unicodedata
 from pathlib import Path
 
@@ -10,13 +8,7 @@ from coordinator import limits
 from coordinator.errors import ScenarioError, about
 
 # The UTF-32 mark begins with the UTF-16 one, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
+_UNICODE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _CONTAINERS = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Office document; save the sheet as CSV",
@@ -45,17 +37,11 @@ def read_text(
 def read_bytes(path: Path, limit: int = limits.DATA_FILE_BYTES) -> bytes:
     """The content of a regular file of at most `limit` bytes. The caller names the file."""
     try:
-        status = path.stat()
-        if stat.S_ISDIR(status.st_mode):
-            raise ScenarioError("this is a directory; name a file in it")
-        if not stat.S_ISREG(status.st_mode):
-            raise ScenarioError("this is a device, pipe or socket; save the data to a regular file")
-        if status.st_size > limit:
-            raise ScenarioError(
-                f"the file has {status.st_size:,} bytes, over the limit of {limit:,}; shorten it"
-            )
-        with path.open("rb") as file:
-            return file.read(status.st_size)
+        size = path.stat().st_size
+        if path.is_file():
+            check_limit(size, limit, "bytes")
+            with path.open("rb") as file:
+                return file.read(size)
     except ScenarioError:
         raise
     except FileNotFoundError:
@@ -63,6 +49,12 @@ def read_bytes(path: Path, limit: int = limits.DATA_FILE_BYTES) -> bytes:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise ScenarioError(f"cannot be read ({cause}); check the path and its access") from None
+    raise ScenarioError("this is a directory, device, pipe or socket; name a regular file")
+
+
+def check_limit(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise ScenarioError(f"the file is over the limit of {limit:,} {what}; shorten it")
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
@@ -70,7 +62,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     for start, what in _CONTAINERS.items():
         if data.startswith(start):
             raise ScenarioError(f"the file is {what}")
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = next((name for name in _UNICODE if data.startswith("\ufeff".encode(name))), None)
     known = marked or _wide_encoding(data) or encoding
     text = _decode_as(data, known) if known else _decode_unmarked(data)
     # Joined files carry a mark at each seam, and DOS programs end a file with Ctrl-Z.
@@ -82,16 +74,11 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 without a mark, told by where the zero bytes of plain characters fall."""
-    head = data[:4096]
-    zeros = [head[i::4].count(0) / max(1, len(head[i::4])) for i in range(4)]
-    if zeros[3] == 1 and zeros[2] > 0.5 > zeros[0]:
-        return "utf-32-le"
-    if zeros[0] == 1 and zeros[1] > 0.5 > zeros[3]:
-        return "utf-32-be"
-    even, odd = zeros[0] + zeros[2], zeros[1] + zeros[3]
-    if max(even, odd) > max(0.2, 4 * min(even, odd)):
-        return "utf-16-le" if odd > even else "utf-16-be"
+    """UTF-16 or UTF-32 without a mark: the first in which a tenth of the text is ASCII."""
+    for name in _UNICODE[:-1]:
+        head = data[:4096].decode(name, "replace")
+        if 10 * len(re.findall("[\t-~]", head)) > len(head):
+            return name
     return None
 
 

@@ -1,18 +1,43 @@
-"""Plug-in classes that have no file of their own, such as a notebook's.
+"""Plug-in classes and DataFrames that have no file of their own, such as a notebook's.
 
-Each gets the name of a file that exists only here, so it runs in this process and in no other.
+Each gets the name of a file that exists only here, so it is found in this process and in no other.
 """
 
 import secrets
 import sys
 from pathlib import Path
+from typing import Any
 
 from agents.plugins import digest, hold_in_memory
+from coordinator.files.times import is_time
 
 SOURCES: dict[str, bytes] = {}
 """What stands in a run's folder for each, by that name."""
 
+TABLES: dict[str, str] = {}
+"""Each DataFrame as CSV, by its name."""
+
 _KINDS: dict[type, str] = {}
+
+
+def file_of_frame(given: Any) -> str:
+    """The name of a pandas DataFrame or Series as it is now. Its index may be the time."""
+    frame = given.to_frame() if given.ndim == 1 else given
+    frame = frame.rename(columns=lambda title: title if isinstance(title, str) else f"x{title}")
+    index = frame.index
+    if index.names != [None]:
+        frame = frame.reset_index(allow_duplicates=True)
+    elif index.dtype.kind in "fmM" or not (
+        any(map(is_time, frame.columns)) or list(index) == list(range(len(index)))
+    ):
+        frame = frame.reset_index(names="time", allow_duplicates=True)
+    for k, dtype in enumerate(frame.dtypes):
+        if dtype.kind in "mb":  # or whole days would be numbers with a unit, and flags words
+            frame.isetitem(k, frame.iloc[:, k].map(str if dtype.kind == "m" else float))
+    text = frame.to_csv(index=False, na_rep="nan", lineterminator="\n")
+    name = f"dataframe_{digest(text.encode())[:12]}.csv"
+    TABLES[name] = text
+    return name
 
 
 def kind_of_class(given: type) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from coordinator.errors import ScenarioError
 from coordinator.files.graphs import from_networkx
 from coordinator.graph import Graph, agent_id
-from coordinator.scenario.in_memory import kind_of_class
+from coordinator.scenario.in_memory import file_of_frame, kind_of_class
 from coordinator.schema.network import ANY_SOURCE, GRAPH_SOURCES
 
 _LISTS = ("attack", "command", "disturbance", "fault", "plant", "measure")
@@ -63,7 +63,7 @@ def plain(value: Any) -> Any:
             "a view of edges does not say whether they are directed: pass the graph"
         )
     if isinstance(value, Mapping):
-        table = {_name(key): plain(item) for key, item in value.items() if key != "system"}
+        table = {_name(key): _of_key(key, item) for key, item in value.items() if key != "system"}
         return _system(value["system"]) | table if "system" in value else table
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist()) if value.dtype.hasobject else value.tolist()
@@ -71,11 +71,20 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, PurePath):
         return str(value)
-    if not hasattr(value, "dt"):
+    if not hasattr(value, "dt") or hasattr(value, "to_csv"):
         return value
     table = _system(value)  # for [dynamics], where a C asks for an observer
     whole = np.array_equal(table["C"], np.eye(len(table["A"])))
     return {key: item for key, item in table.items() if not (key == "C" and whole)}
+
+
+def _of_key(key: Any, value: Any) -> Any:
+    """As `plain`, but a signal or its file may be a pandas DataFrame or Series."""
+    last = str(key).rpartition(".")[2]
+    if last not in ("signal", "file") or not hasattr(value, "to_csv"):
+        return plain(value)
+    file = file_of_frame(value)
+    return file if last == "file" else {"kind": "csv", "file": file}
 
 
 def _name(key: Any) -> str:
@@ -116,7 +125,7 @@ def assign(data: dict[str, Any], key: str, value: Any) -> None:
                 node.setdefault(part, [] if node is data and part in _LISTS else {})
             node = node[place]
         elif value is not None:
-            node[place] = plain(value)
+            node[place] = _of_key(key, value)
         elif isinstance(node, list) or place in node:
             del node[place]
 

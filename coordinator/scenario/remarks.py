@@ -50,6 +50,9 @@ def warnings_of(population: Population, injections: Injections, resources: Resou
             f"dynamics: A is unstable, so the common trajectory grows about 1e{tens:.0f}-fold"
             + "; if A and B are those of one step, set discrete = true" * (not loop.model.discrete)
         )
+    models = [model for model in (settings.dynamics, *settings.plant) if model and model.discrete]
+    if "dt" not in settings.model_fields_set and not all(model.dt for model in models):
+        found.append(f"dt: a discrete model has no period, so {settings.dt:g} s is used; set dt")
     given, used = settings.defence.window, population.window * settings.dt
     if given and not _is_near(used, given):
         found.append(f"defence.window: {used:g} s is used, not {given:g}")

@@ -69,7 +69,9 @@ class Resources:
         """A signal file's samples."""
         if (key := signal.model_dump_json()) not in self._series:
             keys = signal.model_dump(exclude={"kind", "file"}, exclude_none=True)
-            self._series[key] = read_series(self.locate(signal.file), **keys)
+            text = in_memory.TABLES.get(signal.file, "")
+            path = Path(signal.file) if text else self.locate(signal.file)
+            self._series[key] = read_series(path, text=text, **keys)
         return self._series[key]
 
     def plugin(self, kind: str) -> Plugin:

@@ -18,6 +18,7 @@ FILE_KEYS = (
     "variable",
     "encoding",
     "laplacian",
+    "ends",
 )
 GENERATOR_KEYS = ("size", "directed", "offsets", "rows", "columns", "probability", "r", "seed")
 GRAPH_SOURCES = {
@@ -87,6 +88,8 @@ class GraphTable(ListedLinks):
         file: A graph file.
         format: `graphml`, `gml`, `edges`, `matrix`, `mat` or `mtx`; by default from the file's
             suffix and content.
+        ends: The columns of an edge list that hold sender and receiver, as two titles or places
+            from 1. By default those titled so, or the first two.
         transpose: Reverses every link of the file.
         weight: The file's edge attribute or column of weights, in any letter case; by default the
             one called `weight`. With false, all weights are 1.
@@ -117,6 +120,7 @@ class GraphTable(ListedLinks):
     directed: bool | None = None
     file: str | None = None
     format: str | None = None
+    ends: list[str | int] | None = None
     transpose: bool | None = None
     weight: str | bool | None = None
     names: str | None = None
@@ -140,6 +144,8 @@ class GraphTable(ListedLinks):
             raise ValueError("give exactly one of edges, file and kind, or a sequence")
         if stray := given - {sources[0], *GRAPH_SOURCES[sources[0]]}:
             raise ValueError(f"the key {min(stray)!r} does not go with {sources[0]!r}")
+        if self.ends is not None and not len(self.ends) == len(set(self.ends)) == 2:
+            raise ValueError("ends must be two columns, the sender's and the receiver's")
         if self.position and not self.range:
             raise ValueError("position is what a range is measured on, and there is none")
         if self.range and self.sequence:

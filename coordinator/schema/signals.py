@@ -1,8 +1,9 @@
 """The signals of attacks, commands and disturbances."""
 
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, field_validator
 
 from agents.design import Positive
 from coordinator.schema.kinds import PLUGIN, one_of, tagger
@@ -82,11 +83,15 @@ class CsvTable(Table):
     """Samples from a file, interpolated linearly, and 0 outside its range.
 
     Attributes:
-        file: A table with a column of times, and one for all components or one for each.
+        file: A table with a column of times, and one for all components or one for each. From
+            Python, it may be a pandas DataFrame.
         encoding: Its code page; by default detected.
         time: That column's title, or its place from 1. By default the one titled so, or the first.
-        columns: The others, likewise; by default all. Row numbers from pandas or R are skipped.
-        time_unit: From `ps` to `days`. By default as the file states it, or `s`.
+        columns: The others, likewise; by default all but dates, and row numbers from pandas or R.
+        time_unit: From `ps` to `days`, for times that are numbers. By default as the file states
+            it, or `s`.
+        time_format: For dates and clock times that can be read in two ways, in the codes of
+            `strptime`, such as `%d/%m/%Y %H:%M:%S`.
         shift: Seconds to add to each time, for a log that starts at 1700000000.
     """
 
@@ -96,7 +101,16 @@ class CsvTable(Table):
     time: str | int | None = None
     columns: list[str | int] | None = Field(None, min_length=1)
     time_unit: str | None = None
+    time_format: str | None = None
     shift: float | None = None
+
+    @field_validator("time_format")
+    @classmethod
+    def _has_known_codes(cls, codes: str) -> str:
+        used = re.findall("%(.?)", codes.replace("%%", ""))
+        if not used or len(used) > len(set(used) & set("aAbBdfHIjmMpSyYzZ")):
+            raise ValueError(f'expected codes such as "%d/%m/%Y %H:%M:%S", got {codes!r:.60}')
+        return codes
 
 
 class ReplayTable(Table):

@@ -79,7 +79,7 @@ def test_the_reading_says_columns_direction_and_what_was_left_out(write):
         ("0,0,0,0\n-1,1,0,0\n0,-2,2,0\n0,0,-1,1", {}, "laplacian = true"),
         ("0,-1\n0,1", {"laplacian": True}, "set transpose = true"),
         ("0,1\n1,0", {"laplacian": True}, "off its diagonal"),
-        ("p,q,r,x,b\n1,2,0,0.1,0\n2,3,0,0.2,0", {}, "title its ends source and target"),
+        ("p,q,r,x,b\n1,2,0,0.1,0\n2,3,0,0.2,0", {}, "for an edge list, name the columns"),
     ],
 )
 def test_it_is_refused_with_the_true_cause(load, text, keys, cause):

@@ -1,8 +1,10 @@
-"""The unit of time that a column's title or a cell states."""
+"""Times as titles and cells state them: units, dates, clock times and durations."""
 
 import re
+from typing import Any
 
 from coordinator.errors import ScenarioError
+from coordinator.files.numbers import is_number
 
 _SPELLINGS = {
     1e-12: "ps psec picosecond",
@@ -24,6 +26,8 @@ SECONDS = {
 
 _TIME = {"t", "time", "times", "tout", "timestamp", "zeit", "temps", "tiempo", "elapsed"}
 _FILLERS = {"stamp", "in", "en", "unix", "epoch", "utc", "sim", "rel", "abs"}
+_STAMP = re.compile(r"\d:\d\d|\d([-/.])\w{1,9}\1\d|\d{8}T\d|^P(\d+D)?T\d")
+_DURATION = r"(-?\d+ days?,? )?[-+]?\d+(:[0-5]?\d){2}(\.\d+)?|P[\d.DTHMS]+"
 
 
 def is_time(title: str) -> bool:
@@ -34,6 +38,11 @@ def is_time(title: str) -> bool:
     return bool((_TIME - {"t"}).intersection(words)) or (
         len(title) > 2 and title.casefold() in SECONDS
     )
+
+
+def is_only_time(title: str) -> bool:
+    """Whether it has no word but those for time and its units."""
+    return any(words := _words(title)) and {*words} <= {*_TIME, *_FILLERS, *SECONDS}
 
 
 def unit_of(title: str) -> str | None:
@@ -57,6 +66,36 @@ def split_unit(cell: str) -> tuple[str, str | None]:
     match = re.fullmatch(r"(.*[\d.])\s*([^\W\d_]+)", cell)
     unit = match and match[2].casefold()
     return (match[1], unit) if match and unit in SECONDS else (cell, None)
+
+
+def is_stamp(cell: str) -> bool:
+    """Whether a cell looks like a date, a clock time or a duration."""
+    return bool(_STAMP.search(cell)) and not is_number(cell)
+
+
+def elapsed(cells: list[str], time_format: str | None) -> Any:
+    """The seconds from the first of such cells, and nan for one that is unreadable."""
+    import pandas as pd  # which is slow to load
+
+    text = pd.Series(cells).str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
+    if not time_format and re.fullmatch(_DURATION, text[0]):
+        readings = [pd.to_timedelta(text.where(text.str.fullmatch(_DURATION)), errors="coerce")]
+    else:
+        text = pd.Series(cells) if time_format else text.where(text.map(is_stamp))
+        settled = time_format or text[0][:4].isdigit()
+        readings = [
+            pd.to_datetime(text, format=time_format or "mixed", utc=True, errors="coerce", **order)
+            for order in ([{}] if settled else [{}, {"dayfirst": True}, {"yearfirst": True}])
+        ]
+    first, *others = ((each - each[0]).dt.total_seconds() for each in readings)
+    if not all(map(first.equals, others)) or (others and re.fullmatch(r"\d+:[\d.]+", text[0])):
+        raise ScenarioError(
+            f"times such as {cells[0][:40]!r} can be read in two ways; "
+            'set time_format, such as "%d/%m/%Y %H:%M:%S" or "%H:%M"'
+        )
+    if re.match(r"\d+:", cells[0]):  # a clock falls back at midnight
+        first += SECONDS["day"] * (first.diff() < -SECONDS["day"] / 2).cumsum()
+    return first
 
 
 def _words(title: str) -> list[str]:
