@@ -54,7 +54,7 @@ def read_edges(table: TextTable, weighted: bool, ends: Sequence[Column]) -> Netw
     for row in rows:
         _check_row(row, header, weighted)
     ids = _ids(rows, header.ends)
-    network = Network(notation=table.notation)
+    network = Network(mark=table.mark)
     for agent in set(ids.values()):
         network.add_node(agent, {})
     directed = not any(map(_UNDIRECTED.match, table.comments))

@@ -22,6 +22,7 @@ from coordinator.graph import agent_id
 _MAX_TAGS = 20 * limits.LINKS
 _MAX_DEPTH = 100
 _TRUE = ("true", "1")
+_ENTITY = re.compile(r"&#?\w{1,10};")
 _GAP = r"(?:\s|#.*)*+"
 _PAIR = re.compile(rf'(?:([^\W\d][\w.-]*+){_GAP}("[^"]*"|\[|[^\s\[\]"]+)|(\]|[^\s#]+)|\A){_GAP}')
 
@@ -50,7 +51,7 @@ def read_gml(text: str) -> Network:
         if value == "[":
             blocks.append(SubElement(blocks[-1], key.lower(), place=f"line {line}"))
         elif value:
-            value = re.sub(r"&#?\w+;", lambda entity: html.unescape(entity[0]), value.strip('"'))
+            value = _ENTITY.sub(lambda entity: html.unescape(entity[0]), value.strip('"'))
             SubElement(blocks[-1], "data", key=key).text = value
             if key in ("id", "source", "target"):
                 blocks[-1].set(key, value)

@@ -93,9 +93,7 @@ def _squares(values: dict[str, Any]) -> list[str]:
 def _only_square(values: dict[str, Any]) -> str:
     squares = _squares(values)
     if len(squares) > 1:
-        raise ScenarioError(
-            f'several square matrices ({_listed(squares)}); pick one with variable = "{squares[0]}"'
-        )
+        raise ScenarioError(f"several square matrices ({_listed(squares)}); set variable to one")
     if not squares:
         raise ScenarioError(
             f"no square matrix among the variables ({_listed(values)}); {_RESAVE}, "

@@ -64,19 +64,15 @@ def _without_titles(table: TextTable) -> list[Row]:
     """Drops leading rows of words, but for one that can label the columns."""
     rows = table.rows
     start = next((i for i, row in enumerate(table.head) if _is_mostly_entries(row, table.width)), 0)
-    fits = start and len(rows[start - 1].cells) in (table.width - 1, table.width)
-    if fits and (len(rows) - start < table.width or _is_plain_matrix(table, start)):
+    labels, width = len(rows[start - 1].cells), table.width
+    above_entries = labels == width and is_entry(rows[start].cells[0])
+    if start and (above_entries or (labels in (width - 1, width) and len(rows) - start < width)):
         start -= 1
     return rows[start:]
 
 
 def _is_mostly_entries(row: Row, width: int) -> bool:
     return 2 * sum(map(is_entry, row.cells)) >= max(width, len(row.cells))
-
-
-def _is_plain_matrix(table: TextTable, start: int) -> bool:
-    """Whether the rows from `start` are entries alone, under one label for each column."""
-    return is_entry(table.rows[start].cells[0]) and len(table.rows[start - 1].cells) == table.width
 
 
 def _first_cells(rows: list[Row]) -> list[str]:

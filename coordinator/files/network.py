@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from agents.specs import AgentId
 from coordinator.errors import ScenarioError, about
-from coordinator.files.numbers import Notation, is_number
+from coordinator.files.numbers import is_number, read_number
 from coordinator.graph import Graph, agent_id, check_size
 
 Attributes = Mapping[str, Any]
@@ -29,7 +29,7 @@ class Edge(NamedTuple):
 
 @dataclass
 class Network:
-    """What a reader found. `notation` reads the weights that are still text.
+    """What a reader found. `mark` is the decimal mark of weights that are still text.
 
     `source` says in a few words how the file was taken.
     """
@@ -37,7 +37,7 @@ class Network:
     nodes: dict[AgentId, Attributes] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    notation: Notation = field(default_factory=Notation)
+    mark: str = "."
     source: str = "nodes and edges"
     is_matrix: bool = False
 
@@ -122,7 +122,7 @@ class Network:
     def _weight(self, edge: Edge, key: str) -> float:
         stated = edge.attributes[key]
         try:
-            value = self.notation.read(stated.strip()) if isinstance(stated, str) else float(stated)
+            value = read_number(stated, self.mark) if isinstance(stated, str) else float(stated)
         except (TypeError, ValueError, OverflowError) as error:
             raise ScenarioError(f"{edge.place}: {key}: {error}, or set weight = false") from None
         if not math.isfinite(value) or value < 0:

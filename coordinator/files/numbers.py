@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from coordinator.errors import ScenarioError
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 _SIGNS = str.maketrans("−–’\xa0\u202f\u2009", "--'   ") | _FULL_WIDTH
-_PLAIN = re.compile(r"[+-]?(([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[+-]?[0-9]+)?|nan|inf(inity)?)", re.I)
+_PLAIN = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ ',.])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 
@@ -24,8 +23,7 @@ def is_number(text: str) -> bool:
 
 
 def _without_grouping(text: str) -> str | None:
-    text = (text if text.isascii() else text.translate(_SIGNS)).strip()
-    if _PLAIN.fullmatch(text) and text.isascii():
+    if _PLAIN.fullmatch(text) or _PLAIN.fullmatch(text := text.translate(_SIGNS).strip()):
         return text
     grouped = _GROUPED.fullmatch(text)
     return text.replace(grouped[1], "") if grouped else None
@@ -37,31 +35,24 @@ def _doubtful_mark(text: str) -> str | None:
     return match[1] if match else None
 
 
-@dataclass(frozen=True)
-class Notation:
-    """The decimal mark of one file, or "" where the file uses both."""
+def decimal_mark(cells: Iterable[str], usual: str) -> str:
+    """The mark that the unambiguous cells show, or else the `usual` one; "" if they show both."""
+    marks = set()
+    for cell in cells:
+        if ("," in cell or "." in cell) and not _doubtful_mark(cell):
+            marks.update(re.findall("[.,]", _without_grouping(cell) or ""))
+    return "" if len(marks) > 1 else marks.pop() if marks else usual
 
-    mark: str = "."
 
-    @classmethod
-    def of(cls, cells: Iterable[str], usual: str) -> "Notation":
-        """The mark that the unambiguous cells show, and otherwise the `usual` one."""
-        marks = set()
-        for cell in cells:
-            if ("," in cell or "." in cell) and not _doubtful_mark(cell):
-                marks.update(re.findall("[.,]", _without_grouping(cell) or ""))
-        return cls("" if len(marks) > 1 else marks.pop() if marks else usual)
-
-    def read(self, text: str) -> float:
-        """The value of a cell that must hold a number."""
-        value = parse_number(text)
-        if not text:
-            raise ScenarioError("the cell is empty; write a number")
-        if value is None:
-            raise ScenarioError(f"{text[:40]!r} is not a number; write one such as 0.5")
-        if _doubtful_mark(text) not in (None, self.mark):
-            raise ScenarioError(
-                f"{text!r} could be {value:g} or {value * 1000:g}; "
-                "use one decimal mark throughout, and no thousands separators"
-            )
-        return value
+def read_number(text: str, mark: str = ".") -> float:
+    """The value of a cell that must hold a number."""
+    if not text:
+        raise ScenarioError("the cell is empty; write a number")
+    if (value := parse_number(text)) is None:
+        raise ScenarioError(f"{text[:40]!r} is not a number; write one such as 0.5")
+    if _doubtful_mark(text) not in (None, mark):
+        raise ScenarioError(
+            f"{text!r} could be {value:g} or {value * 1000:g}; "
+            "use one decimal mark throughout, and no thousands separators"
+        )
+    return value

@@ -24,7 +24,9 @@ from coordinator.files.times import (
 from detection.arrays import Array
 
 _UNIT_IN_ROW = re.compile(r"\b(?:time|t)\W+(?:in )?(\w+)")
-_UNIT_IN_COMMENT = re.compile(r"\b(?:time\w*?|t)(?:[_/]| *[(\[]| in | unit\W+)(\w+)\b(?!\W*\d)")
+_UNIT_IN_COMMENT = re.compile(
+    r"\b(?:time(?:stamp)?|t)(?:[_/]| *[(\[]| in | unit\W+)(\w+)\b(?!\W*\d)"
+)
 
 
 class SignalFile(NamedTuple):
@@ -61,18 +63,17 @@ def read_series(
         chosen = [place_of("columns", column, titles) for column in columns or ()]
         places = range(any(titles) and width > 2 and has_row_numbers(titles[0], rows), width)
         stamps = [k for k in places if all(is_stamp(row.cell(k)) for row in rows)]
-        dates = [k for k in stamps if ":" not in rows[0].cell(k)]
         if time is None:
-            free = [k for k in places if k not in chosen or k == 0]
-            time = 1 + _find_time(table, titles, rows, free, {*stamps} - {*dates})
+            time = 1 + _find_time(table, titles, rows, places.start, stamps, chosen)
         clock = place_of("time", time, titles)
         chosen = chosen or [k for k in places if k not in (clock, *stamps)]
         if not 1 <= len(chosen) <= limits.STATE_DIMENSION:
             raise rows[0].error(f"{len(chosen)} value columns; give 1 to {limits.STATE_DIMENSION}")
         if time_format or is_stamp(rows[0].cell(clock)):
+            dates = [k for k in stamps if ":" not in rows[0].cell(k)]
             used = [*dates[:1], clock] if re.match(r"\d+:", rows[0].cell(clock)) else [clock]
             seconds = elapsed([" ".join(map(row.cell, used)) for row in rows], time_format)
-            unit = "s from the first row"
+            unit = "s from row 1"
         else:
             used, unit = [clock], time_unit or _stated_unit(table, above, headers, titles, clock)
             seconds = (_seconds(table, row, clock, unit.casefold()) for row in rows)
@@ -94,14 +95,14 @@ def read_series(
 
 
 def _split_preamble(table: TextTable) -> tuple[list[Row], list[Row]]:
-    """The rows above the samples, and those. They start where their first column of data does."""
+    """The rows above the samples, and those, which start with their first column of data."""
     head = table.head
     data = [
         {k: is_stamp(c) for k, c in enumerate(cells) if is_stamp(c) or is_number(split_unit(c)[0])}
         for _, cells in head
     ]
     if not any(data):
-        raise head[-1].error("no row so far starts with a time; check the file")
+        raise head[-1].error("no row so far starts with a time")
     column, kind = min(next(filter(None, reversed(data))).items())
     titled = (i for i, row in enumerate(head) if not data[i] and any(map(is_time, row.cells)))
     starts = [i for i, each in enumerate(data) if each.get(column) == kind]
@@ -111,8 +112,9 @@ def _split_preamble(table: TextTable) -> tuple[list[Row], list[Row]]:
     others = data[start].keys() - {column}
     while start and len(others & data[start - 1].keys()) >= min(2, len(others)) > 0:
         corner, *titles = head[start - 1].cells
-        counted = not corner and titles == [str(i) for i in range(len(titles))]  # by pandas
-        if counted or is_time(corner) or len(titles) >= table.width:
+        counted = [str(i) for i in range(table.width)]
+        by_pandas = not corner and titles in (counted[:-1], counted[1:])
+        if by_pandas or is_time(corner) or len(titles) >= table.width:
             break
         start -= 1
     return head[:start], table.rows[start:]
@@ -151,18 +153,24 @@ def _commented(table: TextTable, width: int) -> list[list[str]]:
 
 
 def _find_time(
-    table: TextTable, titles: list[str], rows: list[Row], places: list[int], stamps: set[int]
+    table: TextTable,
+    titles: list[str],
+    rows: list[Row],
+    first: int,
+    stamps: list[int],
+    chosen: list[int],
 ) -> int:
-    """The column that is titled so or holds clock times, or the first, unless it has a rival."""
-    first, found = min(places, default=0), [k for k in places if is_time(titles[k]) or k in stamps]
-    late = titles[found[0]] if found and found[0] > first else None
-    in_sentence = late and late.isalpha() and " ".join(titles) in table.comments
-    if not found or in_sentence or (not any(map(is_time, titles)) and is_number(rows[0].cell(0))):
-        found = sorted({0, *found})
-    clock, *rivals = found
+    """The column that is titled so or holds clock times, or the `first`, unless it has a rival."""
+    timed = [k for k, title in enumerate(titles) if is_time(title)]
+    found = timed + [k for k in stamps if ":" in rows[0].cell(k)] or [*stamps]
+    late = titles[timed[0]] if timed and timed[0] > first else ""
+    in_sentence = late.isalpha() and " ".join(titles) in table.comments
+    if not found or in_sentence or (not timed and not first and is_number(rows[0].cell(0))):
+        found.append(0)
+    clock, *rivals = sorted({*found})
     if is_only_time(titles[clock]):  # beside "time", both "lap time" and "T" are values
         rivals = [k for k in rivals if is_only_time(titles[k]) and len(titles[k]) > 1]
-    if clock < first or len(late or "") == 1 or any(_rises(rows, k) for k in rivals):
+    if clock < first or len(late) == 1 or any(_rises(rows, k) for k in rivals if k not in chosen):
         raise ScenarioError(
             f"the time may be in more than one column; set time to one of {titles[:20]}, "
             "or to its place from 1"

@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice
+from itertools import islice
 from typing import NamedTuple
 
 from coordinator import limits
 from coordinator.errors import ScenarioError, suggestion
-from coordinator.files.numbers import Notation, is_number
+from coordinator.files.numbers import decimal_mark, is_number, read_number
 from coordinator.files.text import check_limit
 
 MAX_LINES = 2 * max(limits.LINKS, limits.SIGNAL_SAMPLES) + 1_000
@@ -69,9 +69,9 @@ class TextTable:
         return Counter(len(row.cells) for row in reversed(self.rows)).most_common(1)[0][0]
 
     @cached_property
-    def notation(self) -> Notation:
-        cells = set(chain.from_iterable(row.cells for row in self.rows))
-        return Notation.of(cells, usual="," if self.delimiter == ";" else ".")
+    def mark(self) -> str:
+        cells = {cell for row in self.rows for cell in row.cells}
+        return decimal_mark(cells, usual="," if self.delimiter == ";" else ".")
 
     def commented_titles(self, width: int) -> list[list[str]]:
         """The comments with so many titles, which need not be parted as the cells are."""
@@ -86,7 +86,7 @@ class TextTable:
     def number(self, row: Row, column: int) -> float:
         """The number in a cell, or an error that says where the cell is."""
         try:
-            return self.notation.read(row.cell(column))
+            return read_number(row.cell(column), self.mark)
         except ScenarioError as error:
             raise ScenarioError(f"line {row.line}, column {column + 1}: {error}") from None
 
@@ -103,6 +103,11 @@ def parse_table(text: str) -> TextTable:
     rows = _without_titles(list(_rows(lines, delimiter, _has_hash_names(lines, delimiter))))
     if not rows:
         raise ScenarioError("the file holds no data; check that it is the right one")
+    if (
+        rows[-1].cells[0].casefold() == "total"
+        and sum(rows[-1].cells[0] in r.cells for r in rows) < 2
+    ):
+        raise rows[-1].error("this is a row of totals; delete it, or start it with #")
     above, used = lines[: rows[0].line - 1], {row.line for row in rows}
     comments = [line.replace('"', "").strip("#%/ \t,;") for line in above if _COMMENT.match(line)]
     below = enumerate(lines[len(above) :], rows[0].line)
@@ -124,10 +129,11 @@ def place_of(key: str, column: Column, titles: list[str]) -> int:
         if not 1 <= column <= len(titles):
             raise ScenarioError(f"{key}: the columns count from 1 to {len(titles)}, got {column}")
         return column - 1
-    if (count := titles.count(column)) != 1:
-        hint = "give its place from 1" if count else suggestion(column, filter(None, titles))
-        raise ScenarioError(f"{key}: {count} columns have the title {column!r:.40}; {hint}")
-    return titles.index(column)
+    fold = str if column in titles else str.casefold
+    if len(places := [k for k, title in enumerate(titles) if fold(title) == fold(column)]) != 1:
+        hint = "give its place from 1" if places else suggestion(column, filter(None, titles))
+        raise ScenarioError(f"{key}: {len(places)} columns have the title {column!r:.40}; {hint}")
+    return places[0]
 
 
 def split_lines(text: str) -> list[str]:

@@ -19,17 +19,13 @@ _ACCENTS = frozenset("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ
 _WORD = re.compile(r"[A-Za-z\x80-\uffff]+")
 # Spellings that Western languages lack, but Central European text in its own code page yields.
 _FOREIGN = re.compile(r"[^\x00-\x7f]{3}|õ(?!e)|[ìò].|[aeiou]ò|^è.|iæ$")
-_RESAVE = 'save the file as UTF-8, or name its code page with the `encoding` key (such as "cp1250")'
+_RESAVE = 'save the file as UTF-8, or set a data file\'s `encoding`, such as "cp1250"'
 
 
 def read_text(
     path: Path, *, encoding: str | None = None, limit: int = limits.DATA_FILE_BYTES
 ) -> str:
-    """The file's text in Unicode NFC, with "\\n" line ends and no byte-order mark.
-
-    A byte-order mark outranks `encoding`. With neither, the file is UTF-8, UTF-16 or UTF-32,
-    or what its XML declaration says, or Windows-1252 where that plainly fits.
-    """
+    """The file's text in Unicode NFC, with "\\n" line ends and no byte-order mark."""
     with about(path):
         return decode(read_bytes(path, limit), encoding)
 
@@ -58,7 +54,7 @@ def check_limit(count: int, limit: int, what: str) -> None:
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
-    """Bytes as normalised text; see `read_text`. The caller names the file."""
+    """As `read_text`. A byte-order mark outranks `encoding`. The caller names the file."""
     for start, what in _CONTAINERS.items():
         if data.startswith(start):
             raise ScenarioError(f"the file is {what}")

@@ -26,7 +26,7 @@ SECONDS = {
 
 _TIME = {"t", "time", "times", "tout", "timestamp", "zeit", "temps", "tiempo", "elapsed"}
 _FILLERS = {"stamp", "in", "en", "unix", "epoch", "utc", "sim", "rel", "abs"}
-_STAMP = re.compile(r"\d:\d\d|\d([-/.])\w{1,9}\1\d|\d{8}T\d|^P(\d+D)?T\d")
+_STAMP = re.compile(r"\d:\d\d|\d([-/.])\w{1,9}\1\d|\d [A-Z][a-z]+ \d{4}|\d{8}T\d|^P(\d+D)?T\d")
 _DURATION = r"(-?\d+ days?,? )?[-+]?\d+(:[0-5]?\d){2}(\.\d+)?|P[\d.DTHMS]+"
 
 
@@ -63,7 +63,7 @@ def unit_of(title: str) -> str | None:
 
 def split_unit(cell: str) -> tuple[str, str | None]:
     """A cell such as MATLAB's "0.1 sec", as its number and its unit."""
-    match = re.fullmatch(r"(.*[\d.])\s*([^\W\d_]+)", cell)
+    match = cell[-1:].isalpha() and re.fullmatch(r"(.*[\d.])\s*([^\W\d_]+)", cell)
     unit = match and match[2].casefold()
     return (match[1], unit) if match and unit in SECONDS else (cell, None)
 
@@ -75,7 +75,7 @@ def is_stamp(cell: str) -> bool:
 
 def elapsed(cells: list[str], time_format: str | None) -> Any:
     """The seconds from the first of such cells, and nan for one that is unreadable."""
-    import pandas as pd  # which is slow to load
+    import pandas as pd  # slow to load
 
     text = pd.Series(cells).str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
     if not time_format and re.fullmatch(_DURATION, text[0]):
@@ -87,8 +87,11 @@ def elapsed(cells: list[str], time_format: str | None) -> Any:
             pd.to_datetime(text, format=time_format or "mixed", utc=True, errors="coerce", **order)
             for order in ([{}] if settled else [{}, {"dayfirst": True}, {"yearfirst": True}])
         ]
-    first, *others = ((each - each[0]).dt.total_seconds() for each in readings)
-    if not all(map(first.equals, others)) or (others and re.fullmatch(r"\d+:[\d.]+", text[0])):
+    readings = [each for each in readings if each.is_monotonic_increasing] or readings[:1]
+    coarse = (each.dt.as_unit("us") for each in readings)  # or centuries would overflow
+    first, *others = ((each - each[0]).dt.total_seconds() for each in coarse)
+    short = not time_format and re.fullmatch(r"\d+:[\d.,]+", cells[0])
+    if short or not all(map(first.equals, others)):
         raise ScenarioError(
             f"times such as {cells[0][:40]!r} can be read in two ways; "
             'set time_format, such as "%d/%m/%Y %H:%M:%S" or "%H:%M"'

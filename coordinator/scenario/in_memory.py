@@ -23,21 +23,25 @@ _KINDS: dict[type, str] = {}
 def file_of_frame(given: Any) -> str:
     """The name of a pandas DataFrame or Series as it is now. Its index may be the time."""
     frame = given.to_frame() if given.ndim == 1 else given
-    frame = frame.rename(columns=lambda title: title if isinstance(title, str) else f"x{title}")
-    index = frame.index
+    titles = [title if isinstance(title, str) else f"x{title}" for title in frame.columns]
+    frame, index = frame.set_axis(titles, axis="columns"), frame.index
     if index.names != [None]:
         frame = frame.reset_index(allow_duplicates=True)
-    elif index.dtype.kind in "fmM" or not (
-        any(map(is_time, frame.columns)) or list(index) == list(range(len(index)))
-    ):
-        frame = frame.reset_index(names="time", allow_duplicates=True)
+    elif not any(map(is_time, titles)) and not _counts_rows(index):
+        frame = frame.reset_index(names="time")
     for k, dtype in enumerate(frame.dtypes):
-        if dtype.kind in "mb":  # or whole days would be numbers with a unit, and flags words
-            frame.isetitem(k, frame.iloc[:, k].map(str if dtype.kind == "m" else float))
+        if dtype.kind == "m":  # whole days would be written as numbers with a unit
+            frame.isetitem(k, frame.iloc[:, k].map(str))
+        elif dtype.kind == "b":
+            frame.isetitem(k, frame.iloc[:, k].astype("Float64"))
     text = frame.to_csv(index=False, na_rep="nan", lineterminator="\n")
     name = f"dataframe_{digest(text.encode())[:12]}.csv"
     TABLES[name] = text
     return name
+
+
+def _counts_rows(index: Any) -> bool:
+    return index.dtype.kind in "iu" and list(index) == list(range(len(index)))
 
 
 def kind_of_class(given: type) -> str:

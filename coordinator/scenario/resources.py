@@ -52,6 +52,8 @@ class Resources:
         def options(keys: tuple[str, ...]) -> dict[str, Any]:
             return table.model_dump(include=set(keys), exclude_none=True)
 
+        if table.file in in_memory.TABLES:
+            raise ScenarioError("file: pass a DataFrame through networkx.from_pandas_edgelist")
         if table.file is not None:
             return read_graph(self.locate(table.file), **options(FILE_KEYS))
         if table.kind is not None:

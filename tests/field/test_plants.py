@@ -44,6 +44,8 @@ def test_a_discrete_system_brings_its_period_its_output_and_a_discrete_gain(syst
     assert np.ptp(simulate(scenario).agent("x")[:, -1], axis=0).max() < 1e-9
     whole = trustsync.load(keys | {"dynamics": system(A, B, np.eye(2), [[0], [0]], dt=True)})
     assert (whole.settings.dt, whole.settings.dynamics.C) == (0.01, None)
+    assert "no period, so 0.01 s is used" in str(whole.warnings)
+    assert "no period" not in str(scenario.warnings + whole.replace({"dt": 0.01}).warnings)
 
 
 def test_a_discrete_plant_gets_a_coupling_that_works_or_a_warning():

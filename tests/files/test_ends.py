@@ -16,6 +16,7 @@ NAMED = [
     "id,bus0,bus1,x\n" + LINES.replace("L", ""),
     "name,bus0,bus1,bus2\nL1,1,2,9\nL2,2,3,9\nL3,3,4,9",
     ",name,bus0,bus1\n0,L1,1,2\n1,L2,2,3\n2,L3,3,4",
+    "NAME,BUS0,BUS1,X\n" + LINES,
     "# name bus0 bus1\nL1 1 2\nL2 2 3\nL3 3 4",
     "Lines of a grid\n\nkind;name;bus1;bus0\nac;L1;2;1\nac;L2;3;2\ndc;L3;4;3",
 ]

@@ -113,6 +113,9 @@ def test_mtx_spellings(load):
         (BANNER + "3 3 2\n1 2 1", "2 entries are declared and 1 follow"),
         (BANNER + "3 3 1\n0 2 1", "line 3: the index 0"),
         (BANNER.replace("real", "complex"), "line 1"),
+        (BANNER.replace("general", "skew-symmetric") + "2 2 1\n2 1 1", "line 1 or 2"),
+        (BANNER.replace("matrix c", "vector c") + "1 1\n1 1 1", "line 1"),
+        (BANNER + "0 0 0", "shape"),
     ],
 )
 def test_bad_mtx(load, text, message):

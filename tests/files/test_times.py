@@ -61,6 +61,7 @@ def test_a_commented_header_gives_the_unit(tmp_path, delimiter, comments, header
         "# Integration time (ms): 100\ntime,x\n0,5\n2,7",
         "# Step time response\n0 5 1\n1 4 1\n2 7 1",
         "# t h d\n0 5 1\n2 7 1",
+        ",1,2\n0.0,5,1\n2.0,7,1",
         "# 9,9\n0,5\n2,7",
         "time,lap time\n0,5\n2,7",
         "time,T\n0,5\n2,7",
@@ -83,6 +84,7 @@ def test_the_time_is_found_among_other_words_and_columns(samples, text):
         "timestamp,time,x\n1700000000,0,5\n1700000002,2,7",
         "date,seconds,x\n2020-01-01 10:00:00,0,5\n2020-01-01 10:00:01,2,7",
         "id,when,x\n1,10:00:00,5\n2,10:00:02,7",
+        "elapsed,hours,x\n1,0,5\n2,2,7",
         "# step time x\n0 0 5\n1 2 7",
     ],
 )
@@ -101,6 +103,7 @@ def test_where_two_columns_could_be_the_time_it_asks(samples, text):
         "id,seconds,x,y\n,0,5,\n7,2,7,1",
         "id,seconds,x,y\nA,0,5,\n7,2,7,1",
         "Logger,7\nmode,seconds,x\non,0,5\noff,2,7",
+        "DATE,SECONDS,X\nMonday,0,5\nTuesday,2,7",
         "seconds,x,note\n0,5,\n2,7,",
         "# mode,seconds,x\non,0,5\noff,2,7",
         'note;seconds;x\n"a; b";0;5\nc;2;7',
@@ -122,6 +125,8 @@ def test_columns_that_are_not_chosen_may_hold_anything(samples, text):
         ("13.02.2020 23:59:59", "14.02.2020 00:00:00.5"),
         ("1/2/2020 12:59:59 PM", "1/2/2020 1:00:00.5 PM"),
         ("31-Jan-2020 23:59:59", "01-Feb-2020 00:00:00.5"),
+        ("31/01/2020 23:59:59", "01/02/2020 00:00:00.5"),
+        ("1/31/2020 23:59:59", "2/1/2020 00:00:00.5"),
         ("9:59:59", "10:00:00.5"),
         ("10:00:00,25", "10:00:01,75"),
         ("23:59:59", "00:00:00.5"),
@@ -141,9 +146,10 @@ def test_clock_times_are_seconds_from_the_first_row(samples, header, first, seco
 def test_a_clock_may_pass_midnight_twice_and_a_date_beside_it_counts(samples):
     hours = np.array(samples("t,x\n20:00:00,1\n04:00:00,1\n20:00:00,1\n01:00:00,1")[0]) / 3600
     assert hours.tolist() == [0, 8, 24, 29]
-    for text in ("date,time,x\n{},10:00:00,5\n{},10:00:00,7", "{} 10:00 5\n{} 10:00 7"):
-        assert samples(text.format("2020-01-01", "2020-01-03")) == ([0, 2 * 86400], [5, 7])
-    assert samples("day,x\n2020-01-01,5\n2020-01-02,7") == ([0, 86400], [5, 7])
+    dated = "2020-01-01,10:00:00,5\n2020-01-03,11:00:00,7"
+    for text in (f"date,time,x\n{dated}", dated.replace(",", " ")):
+        assert samples(text) == ([0, 49 * 3600], [5, 7])
+    assert samples("day,x\n1 Jan 2020,5.0\n2 Jan 2020,7.0") == ([0, 86400], [5, 7])
 
 
 @pytest.mark.parametrize(
@@ -170,6 +176,7 @@ def test_a_time_with_two_readings_needs_its_format(samples, first, second, time_
         ("t,x\n2020-01-01,1\nnow,2\n2020-01-03,3", "line 3: the time is"),
         ("t,x\n2020-02-30,1\n2020-03-01,2", "line 2: the time is"),
         ("t,x\n10:00:00,1\n10:00:01,2\n5,3", "line 4: the time is"),
+        ("day,t,x\nMon,0,1\nTue,1,1\nTotal,1,2", "line 4: this is a row of totals"),
         ("t,x\n0,1\n10:00:01,2", "line 3, column 1"),
         ("t,x\n10:00:01,1\n10:00:00,2", "line 3: the time -1.0 comes before"),
         ("mode,time,x\non,0,1\noff,1,2", "'on' is not a number.*set time and columns"),
@@ -200,6 +207,7 @@ VALUES = [5.0, 6.0, 7.0]
         pd.DataFrame({"x": VALUES, "elapsed": SECONDS}, [4, 8, 9]),
         pd.DataFrame({"time_ms": [0, 1000, 2000], "x": VALUES}).set_index("time_ms"),
         pd.DataFrame([[0, 5], [1, 6], [2, 7]]),
+        pd.DataFrame({("car", "speed"): VALUES}, SECONDS),
         pd.Series(VALUES, [0.0, 1.0, 2.0]),
     ],
 )
@@ -208,6 +216,12 @@ def test_a_dataframe_is_a_signal(frame):
     for scenario in (*scenarios, scenarios[0].replace({"command.signal.file": frame})):
         times, values, _ = scenario.resources.table(scenario.settings.command[0].signal)
         assert (times.tolist(), values.tolist()) == ([0, 1, 2], [[5], [6], [7]])
+
+
+def test_flags_in_a_dataframe_are_numbers():
+    scenario = commanded(pd.DataFrame({"t": [0, 1, 2], "on": pd.array([True, None, False])}))
+    values = scenario.resources.table(scenario.settings.command[0].signal).values
+    np.testing.assert_array_equal(values, [[1], [np.nan], [0]])
 
 
 def test_a_run_keeps_its_dataframe(tmp_path):
