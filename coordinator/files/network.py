@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 from agents.specs import AgentId
 from coordinator.errors import ScenarioError, about
-from coordinator.files.numbers import Notation, is_number
+from coordinator.files.numbers import is_number, read_number
 from coordinator.graph import Graph, agent_id, check_size
 
 Attributes = Mapping[str, Any]
 
-_IDS = ("id", "Id", "key", "source", "target")  # attributes that only name things
+_IDS = ("id", "Id", "key", "source", "target", "")  # attributes that only name things
 
 
 class Edge(NamedTuple):
@@ -29,7 +29,7 @@ class Edge(NamedTuple):
 
 @dataclass
 class Network:
-    """What a reader found. `notation` reads the weights that are still text.
+    """What a reader found. `mark` is the decimal mark of weights that are still text.
 
     `source` says in a few words how the file was taken.
     """
@@ -37,7 +37,7 @@ class Network:
     nodes: dict[AgentId, Attributes] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    notation: Notation = field(default_factory=Notation)
+    mark: str = "."
     source: str = "nodes and edges"
     is_matrix: bool = False
 
@@ -122,7 +122,7 @@ class Network:
     def _weight(self, edge: Edge, key: str) -> float:
         stated = edge.attributes[key]
         try:
-            value = self.notation.read(stated.strip()) if isinstance(stated, str) else float(stated)
+            value = read_number(stated, self.mark) if isinstance(stated, str) else float(stated)
         except (TypeError, ValueError, OverflowError) as error:
             raise ScenarioError(f"{edge.place}: {key}: {error}, or set weight = false") from None
         if not math.isfinite(value) or value < 0:
@@ -138,19 +138,14 @@ class Network:
         if weight is False:
             return None
         known = {key for edge in self.edges for key in edge.attributes}
+        if weight is None or not self.edges:
+            return _find("weight", known)
         wanted = weight if isinstance(weight, str) else "weight"
-        key = _find(wanted, known)
-        if key is None and weight is not None and self.edges:
-            raise ScenarioError(
-                f"weight: no edge has an attribute or column {wanted!r}; {_choices(known)}"
-            )
-        return key
+        return _find(wanted, known, "weight: no edge has an attribute or column")
 
     def _named(self, names: str, notes: list[str]) -> dict[AgentId, AgentId]:
         known = {key for attributes in self.nodes.values() for key in attributes}
-        key = _find(names, known)
-        if key is None:
-            raise ScenarioError(f"names: no node has an attribute {names!r}; {_choices(known)}")
+        key = _find(names, known, "names: no node has an attribute") or ""
         given = {node: str(each.get(key, "")).strip() for node, each in self.nodes.items()}
         counts, named = Counter(given.values()), {}
         for node, name in given.items():
@@ -167,11 +162,10 @@ class Network:
         return named
 
 
-def _find(wanted: str, known: set[str]) -> str | None:
-    """The name as written or else in any case."""
-    alike = sorted(key for key in known if key.casefold() == wanted.casefold())
-    return wanted if wanted in known else next(iter(alike), None)
-
-
-def _choices(known: set[str]) -> str:
-    return f"use one of {', '.join(sorted(known)[:20])}" if known else "remove the key"
+def _find(wanted: str, known: set[str], lack: str = "") -> str | None:
+    """The name as written or else in any case. With `lack`, it is an error if there is none."""
+    alike = [key for key in known if key.casefold() == wanted.casefold()]
+    if lack and not alike:
+        advice = f"use one of {', '.join(sorted(known)[:20])}" if known else "remove the key"
+        raise ScenarioError(f"{lack} {wanted!r}; {advice}")
+    return wanted if wanted in known else min(alike, default=None)

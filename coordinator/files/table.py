@@ -7,16 +7,20 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice
+from itertools import islice
 from typing import NamedTuple
 
 from coordinator import limits
-from coordinator.errors import ScenarioError
-from coordinator.files.numbers import Notation, is_number
+from coordinator.errors import ScenarioError, suggestion
+from coordinator.files.numbers import decimal_mark, is_number, read_number
+from coordinator.files.text import check_limit
 
 MAX_LINES = 2 * max(limits.LINKS, limits.SIGNAL_SAMPLES) + 1_000
 MAX_CELLS = 30_000_000
 PREAMBLE_ROWS = 50
+
+Column = str | int
+"""A title, or a place that counts from 1."""
 
 _SPACE = " "
 _DELIMITERS = ("\t", ";", "|", ",", _SPACE)
@@ -24,6 +28,8 @@ _DELIMITERS = ("\t", ";", "|", ",", _SPACE)
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)')
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\{.*|\S+)')
+# A word with its unit, as in "Time (ms)", "t / s" and "time in ms".
+_TITLE = re.compile(r"[^\s,;|(\[]+(?:\s*[(\[].{0,40}?[)\]]| / \w+| in \w+)?")
 _ATTRIBUTES = re.compile(r"[^\s,;]+ [^\s,;]+ \{.*\}")
 _SPACED_DECIMALS = re.compile(r"[^\s,]+ +[^\s,]+ +[0-9]+(,[0-9]+)?")
 
@@ -33,6 +39,12 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def error(self, cause: str) -> ScenarioError:
+        return ScenarioError(f"line {self.line}: {cause}")
 
 
 @dataclass(frozen=True)
@@ -47,20 +59,34 @@ class TextTable:
     delimiter: str
     doubtful: list[int]
 
+    @property
+    def head(self) -> list[Row]:
+        return self.rows[:PREAMBLE_ROWS]
+
     @cached_property
     def width(self) -> int:
         """The most common number of cells in a row; later rows win a tie."""
         return Counter(len(row.cells) for row in reversed(self.rows)).most_common(1)[0][0]
 
     @cached_property
-    def notation(self) -> Notation:
-        cells = set(chain.from_iterable(row.cells for row in self.rows))
-        return Notation.of(cells, usual="," if self.delimiter == ";" else ".")
+    def mark(self) -> str:
+        cells = {cell for row in self.rows for cell in row.cells}
+        return decimal_mark(cells, usual="," if self.delimiter == ";" else ".")
+
+    def commented_titles(self, width: int) -> list[list[str]]:
+        """The comments with so many titles, which need not be parted as the cells are."""
+        parted = [
+            split_cells(c, self.delimiter)
+            if self.delimiter in c.replace(" ", "")
+            else _TITLE.findall(c)
+            for c in self.comments
+        ]
+        return [titles for titles in parted if len(titles) == width]
 
     def number(self, row: Row, column: int) -> float:
         """The number in a cell, or an error that says where the cell is."""
         try:
-            return self.notation.read(row.cells[column] if column < len(row.cells) else "")
+            return read_number(row.cell(column), self.mark)
         except ScenarioError as error:
             raise ScenarioError(f"line {row.line}, column {column + 1}: {error}") from None
 
@@ -77,8 +103,13 @@ def parse_table(text: str) -> TextTable:
     rows = _without_titles(list(_rows(lines, delimiter, _has_hash_names(lines, delimiter))))
     if not rows:
         raise ScenarioError("the file holds no data; check that it is the right one")
+    if (
+        rows[-1].cells[0].casefold() == "total"
+        and sum(rows[-1].cells[0] in r.cells for r in rows) < 2
+    ):
+        raise rows[-1].error("this is a row of totals; delete it, or start it with #")
     above, used = lines[: rows[0].line - 1], {row.line for row in rows}
-    comments = [line.strip('#%/" \t') for line in above if _COMMENT.match(line)]
+    comments = [line.replace('"', "").strip("#%/ \t,;") for line in above if _COMMENT.match(line)]
     below = enumerate(lines[len(above) :], rows[0].line)
     could_be_row = re.compile(rf"\s*#\w.*{re.escape(delimiter)}")
     doubtful = [number for number, line in below if number not in used and could_be_row.match(line)]
@@ -93,10 +124,21 @@ def has_row_numbers(title: str, rows: list[Row]) -> bool:
     return all(row.cells[0] == str(number) for number, row in enumerate(rows, int(first)))
 
 
+def place_of(key: str, column: Column, titles: list[str]) -> int:
+    if isinstance(column, int):
+        if not 1 <= column <= len(titles):
+            raise ScenarioError(f"{key}: the columns count from 1 to {len(titles)}, got {column}")
+        return column - 1
+    fold = str if column in titles else str.casefold
+    if len(places := [k for k, title in enumerate(titles) if fold(title) == fold(column)]) != 1:
+        hint = "give its place from 1" if places else suggestion(column, filter(None, titles))
+        raise ScenarioError(f"{key}: {len(places)} columns have the title {column!r:.40}; {hint}")
+    return places[0]
+
+
 def split_lines(text: str) -> list[str]:
     """The lines of a text that has a tolerable number of them."""
-    if text.count("\n") > MAX_LINES:
-        raise ScenarioError(f"the file is over the limit of {MAX_LINES:,} lines; shorten it")
+    check_limit(text.count("\n"), MAX_LINES, "lines")
     return text.split("\n")
 
 
@@ -151,30 +193,17 @@ def _is_spaced(line: str) -> bool:
 def _rows(lines: list[str], delimiter: str, hash_names: bool) -> Iterator[Row]:
     total = 0
     for number, line in enumerate((_content(line, hash_names) for line in lines), start=1):
-        if not line:
-            continue
-        total += line.count(delimiter) + 1
-        if total > MAX_CELLS:
-            raise ScenarioError(
-                f"line {number}: the table is over the limit of {MAX_CELLS:,} cells; "
-                "shorten it, or save a large matrix as an edge list or Matrix Market"
-            )
-        cells = _checked_cells(number, line, delimiter)
+        check_limit(total := total + line.count(delimiter) + 1, MAX_CELLS, "cells")
+        try:
+            if line.count('"') % 2:
+                raise csv.Error("a quotation mark is not closed")
+            cells = split_cells(line, delimiter)
+        except csv.Error as error:
+            raise ScenarioError(f"line {number}: {error}; keep each cell on one line") from None
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             yield Row(number, list(map(sys.intern, cells)))
-
-
-def _checked_cells(number: int, line: str, delimiter: str) -> list[str]:
-    if line.count('"') % 2:
-        raise ScenarioError(
-            f"line {number}: a quotation mark is not closed; keep each cell on one line"
-        )
-    try:
-        return split_cells(line, delimiter)
-    except csv.Error as error:
-        raise ScenarioError(f"line {number}: {error}; check the quotation marks") from None
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:

@@ -13,7 +13,7 @@ from coordinator.errors import ScenarioError, about
 from coordinator.files.graphs import read_graph
 from coordinator.files.series import SignalFile, read_series
 from coordinator.graph import Graph
-from coordinator.scenario import in_memory
+from coordinator.scenario import data_frames, in_memory
 from coordinator.scenario.helpers import helpers_of
 from coordinator.schema.kinds import PLUGIN
 from coordinator.schema.network import FILE_KEYS, GENERATOR_KEYS, GraphTable
@@ -58,6 +58,8 @@ class Resources:
         def options(keys: tuple[str, ...]) -> dict[str, Any]:
             return table.model_dump(include=set(keys), exclude_none=True)
 
+        if table.file in data_frames.TABLES:
+            raise ScenarioError("file: pass a DataFrame through networkx.from_pandas_edgelist")
         if table.file is not None:
             return read_graph(self.locate(table.file), **options(FILE_KEYS))
         if table.kind is not None:
@@ -75,7 +77,9 @@ class Resources:
         """A signal file's samples."""
         if (key := signal.model_dump_json()) not in self._series:
             keys = signal.model_dump(exclude={"kind", "file"}, exclude_none=True)
-            self._series[key] = read_series(self.locate(signal.file), **keys)
+            text = data_frames.TABLES.get(signal.file, "")
+            path = Path(signal.file) if text else self.locate(signal.file)
+            self._series[key] = read_series(path, text=text, **keys)
         return self._series[key]
 
     def plugin(self, kind: str) -> Plugin:
