@@ -115,10 +115,8 @@ def _shortened(scenario: Scenario) -> Scenario:
     settings = scenario.settings
     steps = min(max(_AGENT_STEPS // len(scenario.agents), _FEWEST_STEPS), _MOST_STEPS)
     duration = min(steps * settings.dt, settings.duration)
-    data, short = (
-        settings.model_dump(exclude_none=True),
-        {"duration": duration, "metrics.tail": None},
-    )
+    data = settings.model_dump(exclude_none=True)
+    short = {"duration": duration, "metrics.tail": None}
     early: dict[bool, dict[str, float]] = {False: {}, True: {}}
     for kind in _SCHEDULED:
         for number, entry in enumerate(data[kind]):
