@@ -131,4 +131,5 @@ def describe(error: BaseException, member: str = "") -> str:
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
         if (name := frame.f_globals.get("__name__", "")).startswith(MODULE) or name in without_file:
             return f"{text} ({frame.f_code.co_filename}, line {line})"
-    return f"{text} (in {member})" if member and not isinstance(error, ContractError) else text
+    is_ours = isinstance(error, ContractError | PluginError)  # and says where it is
+    return f"{text} (in {member})" if member and not is_ours else text
