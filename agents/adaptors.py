@@ -118,11 +118,14 @@ class _Monitor(_Part):
     def __init__(self, guest: Guest, lent: LentView, adaptors: Adaptors) -> None:
         super().__init__(guest, lent, adaptors)
         self.screened, self.former_fields = guest.instance.screened, guest.instance.former_fields
+        self._checks_self = guest.overrides(Monitor.check_self)
 
-    def control_law(self) -> "_Law":
+    def control_law(self) -> "_Law | ControlLaw":
         guest = self._made("control_law", ControlLaw, "law")
         if guest is None:
             raise ContractError(f"{self._guest.name}.control_law must give a ControlLaw, not None")
+        if type(law := guest.instance) is ControlLaw and "control" not in vars(law):
+            return law  # it is our own, and only reads
         return _Law(guest, self._lent, self._adaptors)
 
     def send_rule(self) -> "_SendRule | None":
@@ -139,8 +142,9 @@ class _Monitor(_Part):
     def check_self(
         self, step: int, own: Matrix, last_input: Matrix, last_command: CommandInput | None
     ) -> None:
-        command = last_command and CommandInput(*(each.copy() for each in last_command))
-        self._guest.tell("check_self", step, own, last_input, command)
+        if self._checks_self:
+            command = last_command and CommandInput(*(each.copy() for each in last_command))
+            self._guest.tell("check_self", step, own, last_input, command)
 
     def check_links(self, inbox: GroupInbox) -> None:
         self._guest.tell("check_links", self._lend(inbox))
@@ -160,8 +164,13 @@ class _Monitor(_Part):
 
 
 class _Law(_Part):
+    def __init__(self, guest: Guest, lent: LentView, adaptors: Adaptors) -> None:
+        super().__init__(guest, lent, adaptors)
+        self._announces = guest.overrides(ControlLaw.announce)
+
     def announce(self, step: int, own: Matrix) -> None:
-        self._guest.tell("announce", step, own)
+        if self._announces:
+            self._guest.tell("announce", step, own)
 
     def control(self, inbox: GroupInbox, share: Vector) -> Matrix:
         """The shape must be exact, or a sum over all agents would pass in a group of one."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.boundary.loans import Loan
 from agents.boundary.streams import Streams
-from agents.boundary.values import numbers
+from agents.boundary.values import conforms, numbers
 from agents.declarations import HUGE, MessageField
 from agents.plugins import ContractError, PluginFailure
 from agents.specs import AgentId
@@ -60,6 +60,10 @@ class Guest:
                     "draws differ inline, on processes and in sweeps: use the self.rng that it has"
                 )
 
+    def overrides(self, hook: Callable[..., object]) -> bool:
+        """Whether it has a method of its own in place of one that does nothing."""
+        return getattr(getattr(self.instance, hook.__name__), "__func__", None) is not hook
+
     def run(self, method: str, /, *arguments: Any, **keywords: Any) -> Any:
         """Calls a method with arguments that are its to keep, and gives what that returns."""
         try:
@@ -101,7 +105,7 @@ class Guest:
     def follow_up(self, method: str, result: Array, arguments: Any, per_link: bool = False) -> None:
         """Traces a result, and warns if that is where NaN or infinity first came in."""
         self.trace(method, result, per_link)
-        is_lost = self.must_be_finite and not math.isfinite(result.sum())
+        is_lost = self.must_be_finite and not math.isfinite(np.vdot(result, result))
         if is_lost and all(map(_is_moderate, arguments)):
             values = {name: getattr(self.instance, name, 0.0) for name in self.declared}
             also = ", ".join(
@@ -136,6 +140,11 @@ class Guest:
         except Exception as error:
             raise self._failure(error, attribute) from error
         return self.take(value, attribute, self.declared[attribute].shape)
+
+    def put(self, value: Any, attribute: str, table: Array, place: Any) -> None:
+        """Checks the value of a declared attribute, and copies it to its place in a table."""
+        shape = self.declared[attribute].shape
+        table[place] = value if conforms(value, shape) else self.take(value, attribute, shape)
 
     def take(self, value: Any, source: str, shape: Shape, exact: bool = False) -> Array:
         """Checks and copies what came from a method or an attribute."""

@@ -15,8 +15,8 @@ def numbers(value: Any, shape: Shape, source: str, exact: bool = False) -> Array
     Unless the shape must be `exact`, one number or one row serves for all, and an axis of length 1
     may be extra or missing at the end. numpy's own rules would also let a column fill a matrix.
     """
-    if type(value) is np.ndarray and value.shape == shape and value.dtype.kind in "biuf":
-        return value.astype(float, order="C")
+    if conforms(value, shape):
+        return np.asarray(value.astype(float, order="C"))
     given = _real(value)
     if given is None:
         found = "None; is a `return` missing?" if value is None else f"{value!r:.60}"
@@ -28,6 +28,11 @@ def numbers(value: Any, shape: Shape, source: str, exact: bool = False) -> Array
     if not exact and (given.shape in ((*shape, 1), (1, *shape)) or (*given.shape, 1) == shape):
         return given.reshape(shape)
     raise ContractError(f"{source} must give {_wanted(shape)}, not the shape {given.shape}")
+
+
+def conforms(value: Any, shape: Shape) -> bool:
+    """Whether it is a plain array of real numbers, with just that shape."""
+    return type(value) is np.ndarray and value.shape == shape and value.dtype.kind in "biuf"
 
 
 def marks(value: Any, count: int, source: str) -> Mask:

@@ -1,9 +1,9 @@
 """Runs a per-agent `Defence` in a group, with an instance for each agent."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -29,6 +29,7 @@ _OPINION = ("belief", "trust")
 _JUDGEMENT = ("divergence", "alarm", "trust", "share", "link_divergence")
 _PER_LINK = ("trust", "share", "link_divergence")
 _HEARD = ("own", "rows", "discrepancy", "beliefs", "age", "fresh", "live")
+_arrays_of = attrgetter(*_HEARD)
 
 
 class DefenceOptions(Spec):
@@ -46,11 +47,15 @@ class DefenceSettings(Spec):
 
 @dataclass(frozen=True)
 class _Instance:
-    """A defence, with its agent's `rows` (...) and `links` (..., d) in the group."""
+    """A defence, with its agent's `rows` (...) and `links` (..., d) in the group.
+
+    Its `places` are those two as indices, which are quicker for a single run.
+    """
 
     guest: Guest
     rows: Array
     links: Array
+    places: tuple[Array | int, Array | slice]
     most: int  # the largest in-degree among its neighbours
 
 
@@ -61,9 +66,6 @@ class _Transfer:
     attribute: str
     per_link: bool
     values: Array
-
-    def put(self, each: _Instance, checked: Array) -> None:
-        self.values[each.links if self.per_link else each.rows] = checked
 
 
 class DefenceAdaptor(Monitor):
@@ -104,6 +106,7 @@ class DefenceAdaptor(Monitor):
             guest.declare(standard[1], Quantity, *shapes)
             fields = guest.declare(guest.instance.message_fields, MessageField, *shapes)
             quantities = guest.declare(guest.instance.logged_quantities, Quantity, *shapes)
+        self._senses = any(each.guest.overrides(Defence.sense) for each in self._instances)
         self._announced: list[_Transfer] = []
         self._logged: list[_Transfer] = []
         self.message_fields = [self._relay(each, self._announced) for each in fields]
@@ -125,18 +128,20 @@ class DefenceAdaptor(Monitor):
         self, step: int, own: Matrix, last_input: Matrix, last_command: CommandInput | None
     ) -> None:
         for each in self._instances:
-            rows, command = each.rows, None
+            rows, command = each.places[0], None
             if last_command and last_command.commanded[rows].any():
-                command = last_command.input.take(rows, 0)
-            each.guest.tell("sense", step, own.take(rows, 0), last_input.take(rows, 0), command)
+                command = last_command.input[rows]
+            if self._senses:
+                each.guest.tell("sense", step, own[rows], last_input[rows], command)
             _transfer(each, "opinion", self._opinion, self._announced)
 
     def check_links(self, inbox: GroupInbox) -> None:
         self._inboxes = [_own_inbox(each, inbox) for each in self._instances]
         for each, own in zip(self._instances, self._inboxes, strict=True):
             if self._in_two_halves:
-                with _unchanged(each.guest, "judge", own):
-                    each.guest.tell("judge", own)
+                before = _contents(own)
+                each.guest.tell("judge", own)
+                _undo_changes(each.guest, "judge", before)
             else:
                 self._decide(each, "decide", own)
 
@@ -164,13 +169,15 @@ class DefenceAdaptor(Monitor):
 
     def _decide(self, each: _Instance, method: str, inbox: Inbox) -> None:
         shape = each.rows.shape + self.input.shape[1:]
-        with _unchanged(each.guest, method, inbox) if each.guest.watched else nullcontext():
-            self.input[each.rows] = each.guest.ask(method, inbox, shape=shape)
+        before = _contents(inbox) if each.guest.watched else None
+        self.input[each.places[0]] = each.guest.ask(method, inbox, shape=shape)
+        if before:
+            _undo_changes(each.guest, method, before)
         _transfer(each, "judgement", self._judgement, self._logged)
 
     def _start(self, rows: Array, settings: DefenceSettings) -> _Instance:
         view, row = self.view, int(rows.flat[0])
-        own, agent = slice(*view.first_link[row : row + 2]), view.agents[row]
+        own, agent = slice(*view.first_link[row : row + 2].tolist()), view.agents[row]
         weights = view.weights[own]  # no copy, since a switching graph may change them
         weights.flags.writeable = False
         local = LocalView(
@@ -187,7 +194,8 @@ class DefenceAdaptor(Monitor):
         guest = self._boundary.make(self.kind, [(seed, agent) for seed in seeds], rng, local)
         guest.set_up(settings.params)
         links = view.first_link[rows][..., None] + np.arange(own.stop - own.start)
-        return _Instance(guest, rows, links, int(view.sender_degree[own].max(initial=0)))
+        places = (rows, links) if rows.shape else (row, own)
+        return _Instance(guest, rows, links, places, int(view.sender_degree[own].max(initial=0)))
 
     def _relay(self, declared: Declared, transfers: list[_Transfer]) -> Declared:
         """Declares it in turn, with an attribute that holds the values of all instances."""
@@ -218,35 +226,34 @@ def _transfer(
     if not (isinstance(values, tuple | list) and len(values) == len(standard)):
         wanted = ", ".join(transfer.attribute for transfer in standard)
         raise ContractError(f"{each.guest.name}.{method} must give ({wanted}), not {values!r:.60}")
+    guest, places = each.guest, each.places
     for transfer, value in zip(standard, values, strict=True):
-        name = transfer.attribute
-        transfer.put(each, each.guest.take(value, name, each.guest.declared[name].shape))
+        guest.put(value, transfer.attribute, transfer.values, places[transfer.per_link])
     for transfer in added:
-        transfer.put(each, each.guest.read(transfer.attribute))
+        transfer.values[places[transfer.per_link]] = guest.read(transfer.attribute)
 
 
-@contextmanager
-def _unchanged(guest: Guest, method: str, inbox: Inbox) -> Iterator[None]:
-    """Undoes, with a warning, any change in place. A method may assign a new array, to filter."""
-    before = [(name, array := getattr(inbox, name), array.tobytes()) for name in _HEARD]
-    yield
-    for name, array, content in before:
+def _contents(inbox: Inbox) -> list[tuple[Array, bytes]]:
+    return [(array, array.tobytes()) for array in _arrays_of(inbox)]
+
+
+def _undo_changes(guest: Guest, method: str, before: list[tuple[Array, bytes]]) -> None:
+    """Those made in place, with a warning. A method may assign a new array, as a filter does."""
+    for name, (array, content) in zip(_HEARD, before, strict=True):
         if array.tobytes() != content:
             array[...] = np.frombuffer(content, array.dtype).reshape(array.shape)
             guest.note_changes(method, [f"inbox.{name}"])
 
 
 def _own_inbox(each: _Instance, inbox: GroupInbox) -> Inbox:
-    links, layout = each.links, inbox.layout
-    rows = inbox.rows[links, : layout.length(each.most)]
-    age, fresh, live, invalid = (
-        a[links] for a in (inbox.age, inbox.fresh, inbox.live, inbox.invalid)
-    )
-    refused = None if inbox.ideal or not invalid.any() else invalid
+    (row, links), layout = each.places, inbox.layout
+    rows = inbox.rows[links, : layout.length(each.most)].copy()
+    of_links = inbox.discrepancy, inbox.beliefs, inbox.age, inbox.fresh, inbox.live
+    d, beliefs, age, fresh, live = [array[links].copy() for array in of_links]
+    refused = None if inbox.ideal or not inbox.invalid[links].any() else inbox.invalid[links].copy()
     ideal = inbox.ideal or bool(live.all() and not age.any())
-    heard = inbox.discrepancy.take(links, 0), inbox.beliefs[links]
-    own = inbox.own.take(each.rows, 0)
-    return Inbox(inbox.step, own, rows, layout, *heard, age, fresh, live, refused, ideal)
+    own = inbox.own[row].copy()
+    return Inbox(inbox.step, own, rows, layout, d, beliefs, age, fresh, live, refused, ideal)
 
 
 def adapted(kind: type[Defence]) -> type[Monitor]:

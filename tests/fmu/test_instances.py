@@ -25,10 +25,18 @@ from fmu.lags import (
 )
 
 import trustsync
+from agents.plugins import digest
 from detection.kernel_cache import cache_home
 
 ONCE = {"canBeInstantiatedOnlyOncePerProcess": True}
 CRASH = {"kind": "crash", "agent": 2, "start": 0.1, "stop": 0.3}
+
+
+def copies_left():
+    """Of this test's own FMU, since other tests share the cache."""
+    folder = cache_home() / f"fmu-{digest(Path('lag.fmu').read_bytes())[:16]}"
+    assert folder.is_dir()
+    return list(folder.glob("binaries/*/lag-*"))
 
 
 def trouble(kind, **times):
@@ -61,7 +69,7 @@ def test_an_fmu_with_one_global_state_moves_each_agent_apart(version):
         assert_identical(each, runs[0])
         np.testing.assert_allclose(each.x, expected.x, atol=1e-12)
         assert each.summary["error"] == pytest.approx(expected.summary["error"])
-    assert not list(cache_home().glob("fmu-*/binaries/*/lag-*"))
+    assert not copies_left()
 
 
 @pytest.mark.parametrize("jobs", [1, slow(2)])
@@ -200,7 +208,7 @@ def test_an_fmu_that_cannot_start_names_the_tool_that_it_needs(version):
     build(version, flags=ONCE | {"needsExecutionTool": True}, unlicensed=True)
     error, _ = failed(lags())
     assert "(it needs Lagmaker on this machine)" in error and error.endswith("says: no licence")
-    assert not list(cache_home().glob("fmu-*/binaries/*/lag-*"))
+    assert not copies_left()
 
 
 def test_a_binary_that_does_not_load_leaves_the_working_directory_alone():
