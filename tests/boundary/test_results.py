@@ -66,6 +66,7 @@ def test_a_loop_that_lag_makes_unstable_blows_up_and_an_attack_or_a_start_at_zer
     assert result.status == "finished" and dict(verdict_lines(result))["Result"].startswith(
         "BLEW UP"
     )
+    assert 'class="badge failed">blew up<' in result.report().read_text()
     assert trustsync.sweep(slowed, seeds=1, jobs=1, report=False).table["status"][0] == "diverged"
     attacked = five(duration=20.0, defence={"kind": "none"}, attack=[attack(5)])
     for changes in ({}, {"initial.box": 0.0, "noise.link": 0.0}):

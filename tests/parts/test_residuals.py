@@ -143,3 +143,17 @@ def test_by_default_the_observer_allows_for_no_model_error_and_no_input():
 def test_the_observer_needs_its_rank_condition():
     with pytest.raises(ValueError, match="rank CE = rank E"):
         UnknownInputObserver(np.eye(2), [[0], [1]], [[0], [1]], 0, 1, [[1, 0]])
+
+
+def test_a_row_without_a_measurement_stays_as_it_is_beside_one_that_has_one():
+    A, R = [[0.9, 0.3, 0], [-0.2, 0.7, 0.1], [0.3, 0, 0.8]], np.eye(3) + 0.3
+    residual = KalmanFilter(A, np.ones((3, 1)), 0.1, R, rows=3, tolerance=0.1)
+    for y in np.random.default_rng(0).normal(size=(3, 3, 3)):
+        residual(y, 1.0, elapsed=[1, 1, 0])
+    assert not (residual.x[2].any() or residual.P[2].any())  # it has yet to start
+    found = residual.x, residual.P, residual.x_prior, residual.model_error
+    before = [each[1].copy() for each in found]
+    z = residual([[1, 2, 3], [np.nan] * 3, [0, 0, 0]], 5.0, elapsed=[1, 0, 0])
+    assert all(np.array_equal(now[1], then) for now, then in zip(found, before, strict=True))
+    assert z[0].all() and not z[1:].any()
+    assert np.array_equal(residual.P[0], residual.P[0].T)

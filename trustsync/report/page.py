@@ -28,10 +28,11 @@ def write_report(run: RunFolder) -> Path:
     """Writes the page in the run folder. Its size does not grow with the run's."""
     digest, verdict = Digest.whole(run, _POINTS, _COMPONENTS), verdict_lines(run)
     analysis = analyze(run.scenario, time_limit=0.5)
+    blow_up = "blew up" if run.status == "finished" and run.summary.get("blew_up") else ""
     page = render(
         "report.html",
         run=run,
-        failure=next((short(each["failure"], 60) for each in failures(run.summary)), ""),
+        failure=next((short(each["failure"], 60) for each in failures(run.summary)), blow_up),
         description=short(run.scenario.settings.description or "", 500),
         headline=summary_tables.headline(run),
         verdict=[(label, short(text, 2000)) for label, text in verdict],
