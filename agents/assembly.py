@@ -106,12 +106,8 @@ class _Assembly:
     """Makes each part that there is a choice of."""
 
     def __init__(self, configs: Sequence[AgentConfig], seeds: Sequence[int], boundary: Boundary):
-        self._configs, self._first, self._seeds, self._boundary = (
-            configs,
-            configs[0],
-            seeds,
-            boundary,
-        )
+        self._configs, self._first = configs, configs[0]
+        self._seeds, self._boundary = seeds, boundary
         self.agents, self.rows = [config.agent for config in configs], [*configs] * len(seeds)
         view = self._view([row.neighbours for row in self.rows], [row.weights for row in self.rows])
         degrees = np.array([d for row in self.rows for d in row.neighbour_degrees], dtype=int)

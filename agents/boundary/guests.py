@@ -141,10 +141,11 @@ class Guest:
             raise self._failure(error, attribute) from error
         return self.take(value, attribute, self.declared[attribute].shape)
 
-    def put(self, value: Any, attribute: str, table: Array, place: Any) -> None:
-        """Checks the value of a declared attribute, and copies it to its place in a table."""
-        shape = self.declared[attribute].shape
-        table[place] = value if conforms(value, shape) else self.take(value, attribute, shape)
+    def put(self, value: Any, attribute: str, table: Array, places: tuple[Any, Any]) -> None:
+        """Checks a declared attribute's value, and copies it to its rows' or its links' place."""
+        shape, per_link, _ = self.declared[attribute]
+        checked = value if conforms(value, shape) else self.take(value, attribute, shape)
+        table[places[per_link]] = checked
 
     def take(self, value: Any, source: str, shape: Shape, exact: bool = False) -> Array:
         """Checks and copies what came from a method or an attribute."""

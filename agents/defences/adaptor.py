@@ -27,7 +27,6 @@ Declared = TypeVar("Declared", MessageField, Quantity)
 
 _OPINION = ("belief", "trust")
 _JUDGEMENT = ("divergence", "alarm", "trust", "share", "link_divergence")
-_PER_LINK = ("trust", "share", "link_divergence")
 _HEARD = ("own", "rows", "discrepancy", "beliefs", "age", "fresh", "live")
 _arrays_of = attrgetter(*_HEARD)
 
@@ -64,7 +63,6 @@ class _Transfer:
     """An `attribute` of each instance, and the group's `values` that it goes into."""
 
     attribute: str
-    per_link: bool
     values: Array
 
 
@@ -96,7 +94,7 @@ class DefenceAdaptor(Monitor):
         self._in_two_halves, self._no_verdict = False, np.zeros(len(view.links))
         self.input = np.zeros((len(rows), len(view.model.gain)))
         self._opinion, self._judgement = (
-            [_Transfer(name, name in _PER_LINK, getattr(self, name)) for name in names]
+            [_Transfer(name, getattr(self, name)) for name in names]
             for names in (_OPINION, _JUDGEMENT)
         )
         standard = Monitor.declared_fields(self), Monitor.declared_quantities(self)
@@ -201,7 +199,7 @@ class DefenceAdaptor(Monitor):
         """Declares it in turn, with an attribute that holds the values of all instances."""
         rows = len(self.view.links if declared.per_link else self.view.agents)
         values = np.zeros(rows if declared.width is None else (rows, declared.width))
-        transfers.append(_Transfer(declared.attribute or declared.name, declared.per_link, values))
+        transfers.append(_Transfer(declared.attribute or declared.name, values))
         attribute = f"relayed {id(values)}"
         setattr(self, attribute, values)
         return replace(declared, attribute=attribute)
@@ -228,9 +226,9 @@ def _transfer(
         raise ContractError(f"{each.guest.name}.{method} must give ({wanted}), not {values!r:.60}")
     guest, places = each.guest, each.places
     for transfer, value in zip(standard, values, strict=True):
-        guest.put(value, transfer.attribute, transfer.values, places[transfer.per_link])
+        guest.put(value, transfer.attribute, transfer.values, places)
     for transfer in added:
-        transfer.values[places[transfer.per_link]] = guest.read(transfer.attribute)
+        guest.put(guest.read(transfer.attribute), transfer.attribute, transfer.values, places)
 
 
 def _contents(inbox: Inbox) -> list[tuple[Array, bytes]]:

@@ -39,9 +39,9 @@ def measure_attempts(
         allowed,
         attacks=[None] * len(seeds) + [each for each in attacked for _ in seeds],
         layout=layout,
+        boundary=found[0].boundary,
         block_values=_BLOCK_VALUES,
     )
-    found[0].simulations.append(simulation)
     while count := min(simulation.capacity, scenario.steps - simulation.step):
         blocks = _in_turn(simulation.advance(count), len(seeds))
         twin = next(blocks)
@@ -62,8 +62,15 @@ def measure_apart(
     variants, found, layout = _prepare(scenario, attempts, seeds, allowed, boxes)
     for variant, metrics in zip(variants, found, strict=True):
         plans = [variant.injections] * len(seeds)
-        simulation = Simulation(scenario, seeds, allowed, attacks=plans, layout=layout, apart=True)
-        metrics.simulations.append(simulation)
+        simulation = Simulation(
+            scenario,
+            seeds,
+            allowed,
+            attacks=plans,
+            layout=layout,
+            apart=True,
+            boundary=metrics.boundary,
+        )
         while count := min(simulation.capacity, scenario.steps - simulation.step):
             metrics.push(simulation.advance(count))
     return found

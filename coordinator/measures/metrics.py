@@ -8,7 +8,6 @@ import numpy as np
 from agents.boundary.loading import Boundary
 from agents.plugins import Allowed, Plugin
 from agents.telemetry import Block
-from coordinator.inline import Simulation
 from coordinator.measures.distances import diameters, farthest
 from coordinator.measures.tracking import Tracker, speaking
 from coordinator.scenario.scenario import Scenario
@@ -57,7 +56,7 @@ class Metrics:
         boundary: Callable[[Allowed], Boundary] = Boundary,
     ) -> None:
         settings, graph, batch = scenario.settings, scenario.graph, np.shape(seeds)
-        self.simulations: list[Simulation] = []
+        self._make_boundary, self._of_the_runs = boundary, list[Boundary]()
         self._dt, self._steps, self._batch = settings.dt, steps, batch
         tail = tail_of(settings, (steps - 1) * self._dt)
         self.tail_start = max(steps - max(round(tail / self._dt), 1), 0)
@@ -177,11 +176,16 @@ class Metrics:
         scale = np.fmax(np.where(self._first_size, self._first_size, self._early_gap), self._noise)
         return np.asarray((scale > 0) & (self.figures()["spread"] > _BLOWN_UP * scale))
 
+    def boundary(self, allowed: Allowed) -> Boundary:
+        """A new one for a simulation that it measures. Its warnings count among those here."""
+        self._of_the_runs.append(self._make_boundary(allowed))
+        return self._of_the_runs[-1]
+
     def warnings(self) -> list[str]:
-        """What the plug-ins of its measures and its `simulations` have done that can mislead."""
-        of_runs = (text for simulation in self.simulations for text in simulation.warnings())
+        """What the plug-ins of the runs and of its measures have done that can mislead."""
+        found = [text for each in (*self._of_the_runs, self._boundary) for text in each.warnings()]
         silence = [_SILENCE] * (self._has_rule and not self.sent.any())
-        return [*dict.fromkeys([*of_runs, *self._boundary.warnings(), *silence])]
+        return [*dict.fromkeys(found + silence)]
 
     def traffic(self, message_bytes: Array | None) -> dict[str, Any]:
         """The messages that all agents sent, and their bytes if each agent's size is known."""

@@ -15,8 +15,9 @@ def twin_of(
     if metrics.attack_start is None or not scenario.settings.metrics.reference:
         return None
     layout = scenario.deploy(allowed).layout.only(["output", "divergence"], [])
-    metrics.simulations.append(Simulation(scenario, seeds, allowed, attacks=False, layout=layout))
-    return metrics.simulations[-1]
+    return Simulation(
+        scenario, seeds, allowed, attacks=False, layout=layout, boundary=metrics.boundary
+    )
 
 
 def layout_for(deployment: Deployment, metrics: Metrics) -> TelemetryLayout:
@@ -31,8 +32,8 @@ def measure(scenario: Scenario, seeds: Seeds, allowed: Allowed, *, trace: int = 
     deployment = scenario.deploy(allowed)
     known = scenario, scenario.steps, deployment.thresholds, seeds
     metrics = Metrics(*known, allowed=allowed, trace=trace)
-    simulation = Simulation(scenario, seeds, allowed, layout=layout_for(deployment, metrics))
-    metrics.simulations.append(simulation)
+    layout = layout_for(deployment, metrics)
+    simulation = Simulation(scenario, seeds, allowed, layout=layout, boundary=metrics.boundary)
     twin = twin_of(scenario, metrics, seeds, allowed)
     while count := min(simulation.capacity, scenario.steps - simulation.step):
         metrics.push(simulation.advance(count), twin.advance(count) if twin else None)

@@ -63,15 +63,11 @@ def _data(source: bytes, folder: Path) -> list[Path]:
     nodes = _nodes(source) if b"__file__" in source else []
     texts = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
     names = sorted(text.lstrip("/") for text in texts if ".." not in text)
+    # os.path never raises, whatever the text.
     homes = [folder, *(folder / name for name in names if os.path.isdir(folder / name))]  # noqa: PTH112
-    paths = filter(
-        os.path.isfile, (home / name for home in homes for name in names)
-    )  # never raises
-    return [
-        path
-        for path in paths
-        if path.suffix != ".py" and path.stat().st_size <= limits.SCENARIO_BYTES
-    ]
+    paths = (home / name for home in homes for name in names)
+    files = (path for path in filter(os.path.isfile, paths) if path.suffix != ".py")
+    return [path for path in files if path.stat().st_size <= limits.SCENARIO_BYTES]
 
 
 def _imports(source: bytes) -> set[str]:

@@ -57,9 +57,8 @@ class PlannedMeasure:
             return measure
         kind, guests = boundary.load(self.kind, Measure), []
         for seed in seeds:
-            guests.append(
-                guest := boundary.make(kind, [(seed, "")], stream(seed, ("measure", self.name)))
-            )
+            rng = stream(seed, ("measure", self.name))
+            guests.append(guest := boundary.make(kind, [(seed, "")], rng))
             vars(guest.instance).update(deepcopy(told))
             guest.set_up(self.params)
             vars(guest.instance).update(self.attributes)

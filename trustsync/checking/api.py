@@ -143,11 +143,10 @@ class _Trial:
         self.watch = watch = Watch(scenario.settings.seed, suspicions)
         known = scenario, scenario.steps, scenario.deploy(allowed).thresholds, seeds
         try:
-            run = Simulation(scenario, seeds, allowed, apart=apart, boundary=watch.boundary)
             metrics = Metrics(*known, allowed=allowed, keep=True, boundary=watch.boundary)
+            run = Simulation(scenario, seeds, allowed, apart=apart, boundary=metrics.boundary)
         except Exception as error:
             raise RunError(f"a plug-in failed to start: {describe(error)}") from error
-        metrics.simulations.append(run)
         while left := scenario.steps - run.step:
             metrics.push(run.advance(min(left, _FEWEST_STEPS // 2) if apart else left))
         self.warnings = metrics.warnings()

@@ -131,7 +131,8 @@ def worst_case(
             runner = Trials(pool, folder, display, allow_code)
             runs = _SEARCH_SEEDS * trials + len(used) + seeds
             ((attempts, table, unattacked),) = runner.run([study], "searching", runs)
-        for text in (in_users_terms(each, originals_of(base)) for each in runner.code_warnings):
+        originals = originals_of(base)
+        for text in (in_users_terms(each, originals) for each in runner.code_warnings):
             if text not in warnings:
                 warnings.append(text)
                 display.warn(text)
